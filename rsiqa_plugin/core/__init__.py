@@ -1,0 +1,1 @@
+"""Numerics on numpy alone: arrays in, frozen dataclasses out."""

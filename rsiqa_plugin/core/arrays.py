@@ -1,0 +1,91 @@
+"""The array types that every layer shares, and the checks on arrays that callers pass."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .errors import RsiqaError
+from .language import tr
+
+Array = NDArray[Any]
+
+# No measurement is this large, and the usual float fill values (3.4e38, 9.97e36) are larger.
+LARGEST_VALUE = 1e30
+
+
+class Pixels(NamedTuple):
+    """Values, and which of them count. `valid` broadcasts to `values`; None means all."""
+
+    values: Array
+    valid: Array | None
+
+    def valid_values(self) -> Array:
+        if self.valid is None:
+            return self.values
+        return self.values[np.broadcast_to(self.valid, self.values.shape)]
+
+
+def both(first: Array | None, second: Array | None) -> Array | None:
+    """Intersect two masks, where None stands for all valid."""
+    if first is None:
+        return second
+    return first if second is None else first & second
+
+
+def unless_all(valid: Array | None) -> Array | None:
+    """Drop a mask that hides nothing, so that the unmasked fast paths run."""
+    return None if valid is None or valid.all() else valid
+
+
+def usable(values: Array) -> Array | None:
+    """Mask of the values that are neither NaN, infinite nor a float fill value."""
+    if values.dtype.kind != "f":
+        return None
+    if values.min() > -LARGEST_VALUE and values.max() < LARGEST_VALUE:
+        return None
+    return np.abs(values) < LARGEST_VALUE
+
+
+def as_pixels(image: ArrayLike, valid: ArrayLike | None = None) -> Pixels:
+    """Take a caller's array, masked array or complex array, with an optional mask."""
+    values = np.asarray(np.ma.getdata(image))
+    if values.dtype.kind not in "buifc" or values.size == 0:
+        raise RsiqaError(tr("The array holds no numbers; pass an array of pixel values."))
+    if values.dtype.kind == "c":
+        values = np.abs(values)
+    elif values.dtype.kind == "b":
+        values = values.astype(np.uint8)
+    elif values.dtype == np.float16:
+        values = values.astype(np.float32)
+    values = values.astype(values.dtype.newbyteorder("="), copy=False)
+    mask = usable(values)
+    if np.ma.is_masked(image):
+        mask = both(mask, ~np.ma.getmaskarray(image))
+    if valid is not None:
+        try:
+            mask = both(mask, np.broadcast_to(np.asarray(valid, bool), values.shape))
+        except ValueError:
+            raise RsiqaError(
+                tr("The mask does not fit the array; pass one with the same rows and columns.")
+            ) from None
+    return Pixels(values, unless_all(mask))
+
+
+def divide(numerator: ArrayLike, denominator: ArrayLike) -> Array:
+    """The quotient, NaN where the denominator is 0: an undefined score is never a number."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(np.equal(denominator, 0), np.nan, np.divide(numerator, denominator))
+
+
+def mean_of_defined(values: ArrayLike, axis: int | None = None) -> Array:
+    """`numpy.nanmean` without its warning on slices that are all NaN."""
+    values = np.asarray(values, np.float64)
+    return divide(np.nansum(values, axis=axis), np.sum(~np.isnan(values), axis=axis))
+
+
+def number(value: Any) -> float | None:
+    """A plain float, or None for NaN. QGIS silently drops numpy scalars."""
+    return None if value is None or np.isnan(value) else float(value)

@@ -1,0 +1,14 @@
+"""The exceptions that RSIQA raises on purpose."""
+
+from .language import tr
+
+
+class RsiqaError(Exception):
+    """Bad input or a failed write. The message is one sentence with the cause and the remedy."""
+
+
+class Cancelled(RsiqaError):
+    """The progress callback asked to stop."""
+
+    def __str__(self) -> str:
+        return tr("The run was cancelled, and nothing was written.")

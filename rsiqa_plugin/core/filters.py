@@ -1,0 +1,67 @@
+"""Separable filtering as small banded matrix products, which BLAS runs without the GIL."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.lib.stride_tricks import as_strided
+
+from .arrays import Array
+
+Taps = tuple[float, ...]
+
+# Output rows for each product: fewer waste less on the band's zeros, more call BLAS less often.
+_ROWS = 16
+# OpenBLAS starts its own threads above this many multiplications, and they fight the walk's.
+_SERIAL_PRODUCT = 262_144
+
+
+@lru_cache(maxsize=64)
+def _banded(bank: tuple[Taps, ...], step: int, dtype: str) -> Array:
+    positions, length = _ROWS // len(bank), len(bank[0])
+    matrix = np.zeros((positions, len(bank), (positions - 1) * step + length), dtype)
+    for position in range(positions):
+        matrix[position, :, position * step : position * step + length] = bank
+    return matrix.reshape(positions * len(bank), -1)
+
+
+def product(matrix: Array, columns: Array, out: Array) -> None:
+    """`out = matrix @ columns`, in pieces small enough to stay on the calling thread."""
+    piece = max(_SERIAL_PRODUCT // (matrix.shape[-2] * matrix.shape[-1]), 16)
+    for start in range(0, columns.shape[-1], piece):
+        np.matmul(matrix, columns[..., start : start + piece], out=out[..., start : start + piece])
+
+
+def correlate_down(plane: Array, bank: tuple[Taps, ...], step: int = 1) -> Array:
+    """Slide each filter of `bank` down a finite float plane, `step` rows at a time, where it fits.
+
+    The filters' outputs alternate row by row. A transposed view costs no more than a plain one.
+    """
+    matrix = _banded(bank, step, plane.dtype.str)
+    filters, length, width = len(bank), len(bank[0]), plane.shape[1]
+    count = max((plane.shape[0] - length) // step + 1, 0)
+    out = np.empty((count * filters, width), plane.dtype)
+    positions = len(matrix) // filters
+    groups, rest = divmod(count, positions)
+    done = groups * len(matrix)
+    if groups:
+        strides = (plane.strides[0] * positions * step, *plane.strides)
+        stack = as_strided(plane, (groups, matrix.shape[1], width), strides, writeable=False)
+        product(matrix, stack, out[:done].reshape(groups, len(matrix), width))
+    if rest:
+        first, reach = groups * positions * step, (rest - 1) * step + length
+        product(matrix[: rest * filters, :reach], plane[first : first + reach], out[done:])
+    return out
+
+
+def correlate(plane: Array, down: Taps, across: Taps | None = None) -> Array:
+    """A separable filter at every position where it fits."""
+    return correlate_down(correlate_down(plane.T, (across or down,)).T, (down,))
+
+
+def gaussian_taps(sigma: float, radius: int | None = None) -> Taps:
+    """A sampled Gaussian that sums to 1, reaching four sigmas unless `radius` is given."""
+    reach = int(4 * sigma + 0.5) if radius is None else radius
+    taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
+    return tuple(taps / taps.sum())

@@ -1,0 +1,191 @@
+"""Percentiles from histograms that merge, so that no raster is ever held whole."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .arrays import Array
+
+Limits = tuple[float, float]
+
+_BITS = 16
+# A span of fewer bins than this is measured again between closer limits.
+_RESOLVED_BINS = 2048
+_MOST_PASSES = 7
+
+
+@dataclass(frozen=True)
+class Histogram:
+    """Counts in bins of width 2^exponent, from bin number `first`.
+
+    The width depends only on the extremes, and bins nest, so any split of the values merges
+    to the same histogram. Integers that span up to 16 bits are counted exactly.
+    """
+
+    counts: Array = field(default_factory=lambda: np.zeros(0, np.int64))
+    first: int = 0
+    exponent: int = 0
+    whole_numbers: bool = True
+    minimum: float = math.inf
+    maximum: float = -math.inf
+    at_minimum: int = 0
+    at_maximum: int = 0
+
+    @classmethod
+    def of(cls, values: Array, limits: Limits | None = None) -> Histogram:
+        """Count finite values; those outside `limits` pile up in the end bins."""
+        if values.size == 0:
+            return cls()
+        minimum, maximum = values.min(), values.max()
+        whole = values.dtype.kind != "f"
+        if whole and values.itemsize <= 2:
+            counts = _count_small_integers(values, int(minimum), int(maximum))
+            ends = int(counts[0]), int(counts[-1])
+            return cls(counts, int(minimum), 0, True, float(minimum), float(maximum), *ends)
+        ends = int(np.count_nonzero(values == minimum)), int(np.count_nonzero(values == maximum))
+        low, high = float(minimum), float(maximum)
+        if limits is not None:
+            values = np.clip(values.astype(np.float64), *limits)
+            low, high = float(values.min()), float(values.max())
+        exponent = _exponent(low, high, whole)
+        if whole or exponent < -100:
+            values = values.astype(np.float64)
+        first = math.floor(math.ldexp(low, -exponent))
+        bins = values * values.dtype.type(2.0**-exponent)
+        np.floor(bins, out=bins)
+        bins -= values.dtype.type(first)
+        counts = np.bincount(bins.astype(np.intp).ravel())
+        return cls(counts, first, exponent, whole, float(minimum), float(maximum), *ends)
+
+    def __add__(self, other: Histogram) -> Histogram:
+        if not (len(self.counts) and len(other.counts)):
+            return self if len(self.counts) else other
+        parts = (self, other)
+        exponent = max(self.exponent, other.exponent)
+        while True:
+            first = min(part.first >> (exponent - part.exponent) for part in parts)
+            last = max(part._last >> (exponent - part.exponent) for part in parts)
+            if last - first <= 2**_BITS:
+                break
+            exponent += 1
+        counts = np.zeros(last - first + 1, np.int64)
+        for part in parts:
+            start, widened = part._widened(exponent)
+            counts[start - first : start - first + len(widened)] += widened
+        minimum, maximum = min(self.minimum, other.minimum), max(self.maximum, other.maximum)
+        return Histogram(
+            counts,
+            first,
+            exponent,
+            self.whole_numbers and other.whole_numbers,
+            minimum,
+            maximum,
+            sum(part.at_minimum for part in parts if part.minimum == minimum),
+            sum(part.at_maximum for part in parts if part.maximum == maximum),
+        )
+
+    @property
+    def _last(self) -> int:
+        return self.first + len(self.counts) - 1
+
+    def _widened(self, exponent: int) -> tuple[int, Array]:
+        shift = min(exponent - self.exponent, 62)
+        if shift == 0:
+            return self.first, self.counts
+        bins = (self.first + np.arange(len(self.counts), dtype=np.int64)) >> shift
+        return int(bins[0]), np.bincount(bins - bins[0], self.counts).astype(np.int64)
+
+    @property
+    def count(self) -> int:
+        return int(self.counts.sum())
+
+    @property
+    def constant(self) -> bool:
+        """True when there are no values, or all are equal."""
+        return self.maximum <= self.minimum
+
+    @property
+    def bin_width(self) -> float:
+        return 2.0**self.exponent
+
+    @property
+    def exact(self) -> bool:
+        return self.whole_numbers and self.exponent == 0
+
+    def percentile(self, percent: float) -> float:
+        """As `numpy.percentile`: exactly for counted integers, otherwise within a bin."""
+        cumulative = np.cumsum(self.counts)
+        rank = percent / 100 * (cumulative[-1] - 1)
+        below, above = (self._ranked(k, cumulative) for k in (math.floor(rank), math.ceil(rank)))
+        return float(below + (above - below) * (rank - math.floor(rank)))
+
+    def _ranked(self, rank: int, cumulative: Array) -> float:
+        if rank < self.at_minimum:
+            return self.minimum
+        if rank >= cumulative[-1] - self.at_maximum:
+            return self.maximum
+        index = int(np.searchsorted(cumulative, rank, side="right"))
+        within = 0 if self.exact else 1 - (cumulative[index] - rank - 0.5) / self.counts[index]
+        value = (self.first + index + within) * self.bin_width
+        return float(min(max(value, self.minimum), self.maximum))
+
+    def span(self, percents: Limits) -> Limits:
+        """The values at two percentiles; one value twice if no bin lies between them."""
+        low, high = (self.percentile(percent) for percent in percents)
+        return (low, high) if self.exact or high - low > self.bin_width else (low, low)
+
+    def closer_limits(self, percents: Limits) -> Limits | None:
+        """Limits for another count if outliers have made the bins too wide for these percentiles."""
+        if self.exact or self.constant:
+            return None
+        low, high = (self.percentile(percent) for percent in percents)
+        if high - low >= _RESOLVED_BINS * self.bin_width:
+            return None
+        if self.exponent <= _exponent(low, low, False) or (low == high and low in self.extremes):
+            return None
+        margin = 2 * self.bin_width
+        return math.floor(low / self.bin_width) * self.bin_width - margin, high + margin
+
+    @property
+    def extremes(self) -> Limits:
+        return self.minimum, self.maximum
+
+
+Count = Callable[[Sequence["Limits | None"]], list[Histogram]]
+
+
+def resolved(count: Count, quantities: int, percents: Limits) -> list[Histogram]:
+    """Call `count` with limits for each quantity until every histogram resolves `percents`."""
+    limits: list[Limits | None] = [None] * quantities
+    for _ in range(_MOST_PASSES):
+        histograms = count(limits)
+        closer = [histogram.closer_limits(percents) for histogram in histograms]
+        if not any(closer):
+            break
+        limits = [new or old for new, old in zip(closer, limits)]
+    return histograms
+
+
+def histogram_of(values: Array, percents: Limits) -> Histogram:
+    """A resolved histogram of values that are all in memory."""
+    return resolved(lambda limits: [Histogram.of(values, limits[0])], 1, percents)[0]
+
+
+def _exponent(low: float, high: float, whole_numbers: bool) -> int:
+    finest = 0 if whole_numbers else max(math.frexp(max(-low, high, 1e-280))[1] - 50, -1000)
+    return max(math.frexp(high - low)[1] - _BITS, finest) if high > low else finest
+
+
+def _count_small_integers(values: Array, minimum: int, maximum: int) -> Array:
+    counts = np.zeros(maximum - minimum + 1, np.int64)
+    rows = values.reshape(-1, 1) if values.ndim != 2 else values
+    # In pieces, so that the 64-bit copy that bincount needs stays in the cache.
+    piece = max(131_072 // rows.shape[1], 1)
+    for start in range(0, len(rows), piece):
+        shifted = np.subtract(rows[start : start + piece], minimum, dtype=np.intp)
+        counts += np.bincount(shifted.ravel(), minlength=len(counts))
+    return counts

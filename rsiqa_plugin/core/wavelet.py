@@ -1,0 +1,153 @@
+"""The four-level 2-D wavelet transform of any window of a band.
+
+Coefficients equal those of `pywt.wavedec2(band, name, mode="symmetric", level=4)`.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .arrays import Array
+from .errors import RsiqaError
+from .filters import Taps, correlate_down
+from .language import tr
+from .windows import Shape, Window, mirrored
+
+LEVELS = 4
+DEFAULT_WAVELET = "bior4.4"
+
+# CDF 9/7 from the centre tap outwards (Cohen, Daubechies and Feauveau 1992,
+# doi:10.1002/cpa.3160450502), with the sign and scale that PyWavelets gives bior4.4.
+_LOW = (0.852698679009, 0.377402855613, -0.110624404418, -0.023849465020, 0.037828455507)
+_HIGH = (-0.788485616406, 0.418092273222, 0.040689417609, -0.064538882629)
+
+
+@dataclass(frozen=True)
+class Wavelet:
+    """A pair of analysis filters of equal length, in convolution order."""
+
+    name: str
+    low: Taps
+    high: Taps
+
+    @cached_property
+    def offsets(self) -> tuple[int, ...]:
+        """o for each level l: coefficient k lies at pixel 2^l (k - o)."""
+        low, high = (
+            float(np.average(np.arange(len(taps)), weights=np.square(taps))) - 1
+            for taps in (self.low, self.high)
+        )
+        # A level's delay is that of the low-pass steps before it, then its own two filters'.
+        delays = [low * (2**done - 1) + 2**done * (low + high) / 2 for done in range(LEVELS)]
+        return tuple(math.floor(d / 2 ** (done + 1) + 0.5 + 1e-6) for done, d in enumerate(delays))
+
+    def length(self, pixels: int, level: int) -> int:
+        """How many coefficients an axis of `pixels` has at `level`."""
+        for _ in range(level):
+            pixels = (pixels + len(self.low) - 1) // 2
+        return pixels
+
+    def first_from(self, pixel: Array, level: int) -> Array:
+        """The first coefficient that lies at or after each `pixel`."""
+        return -(-pixel // 2**level) + self.offsets[level - 1]
+
+
+CDF_9_7 = Wavelet(DEFAULT_WAVELET, (0.0, *_LOW[:0:-1], *_LOW), (0.0, *_HIGH[:0:-1], *_HIGH, 0.0, 0.0))
+
+
+def find_wavelet(name: str) -> Wavelet:
+    """The built-in CDF 9/7, or any discrete wavelet of PyWavelets."""
+    name = name.strip().lower()
+    if name in ("", DEFAULT_WAVELET):
+        return CDF_9_7
+    try:
+        import pywt
+    except ImportError:
+        raise RsiqaError(
+            tr(
+                "The wavelet '{name}' needs PyWavelets, which is not installed; "
+                "install it, or set WAVELET to bior4.4.",
+                name=name,
+            )
+        ) from None
+    if name not in pywt.wavelist(kind="discrete"):
+        raise RsiqaError(
+            tr(
+                "'{name}' is not a discrete wavelet; set WAVELET to a PyWavelets name "
+                "such as bior4.4, haar, db4 or sym8.",
+                name=name,
+            )
+        )
+    bank = pywt.Wavelet(name)
+    return Wavelet(name, tuple(bank.dec_lo), tuple(bank.dec_hi))
+
+
+@dataclass(frozen=True)
+class Level:
+    """|C| of the horizontal, vertical and diagonal subbands, over the coefficients in `held`."""
+
+    number: int
+    held: Window
+    magnitudes: Array
+
+
+class Transform:
+    """The part of a band's transform that lies in one window of pixels.
+
+    A window on the band's edge also owns the mirrored coefficients beyond that edge, so
+    windows that tile the band share out every coefficient exactly once.
+    """
+
+    def __init__(self, wavelet: Wavelet, shape: Shape, window: Window) -> None:
+        self.wavelet, self.shape = wavelet, shape
+        self._steps: list[tuple[Window, Array, Array]] = []
+        needed = self.owned(window, LEVELS)
+        for level in range(LEVELS, 0, -1):
+            computed = needed.joined(self.owned(window, level))
+            rows = self._inputs(computed.top, computed.bottom, shape[0], level)
+            columns = self._inputs(computed.left, computed.right, shape[1], level)
+            self._steps.insert(0, (computed, rows, columns))
+            needed = Window(int(rows.min()), int(columns.min()), int(rows.max()) + 1, int(columns.max()) + 1)
+        self.support = needed
+        """The pixels that those coefficients depend on."""
+
+    def owned(self, window: Window, level: int) -> Window:
+        """The coefficients of `level` that belong to `window`."""
+        edges = []
+        for pixel, size in zip(window, self.shape * 2):
+            count = self.wavelet.length(size, level)
+            inner = min(int(self.wavelet.first_from(np.asarray(pixel), level)), count)
+            edges.append(0 if pixel <= 0 else count if pixel >= size else inner)
+        return Window(*edges)
+
+    def _inputs(self, start: int, stop: int, pixels: int, level: int) -> Array:
+        reach = np.arange(2 * start + 2 - len(self.wavelet.low), 2 * max(stop, start + 1))
+        return mirrored(reach, self.wavelet.length(pixels, level - 1))
+
+    def levels(self, plane: Array, held: Window) -> list[Level]:
+        """Transform a finite float `plane`, whose pixels `held` include the support. Finest first."""
+        bank = (self.wavelet.low[::-1], self.wavelet.high[::-1])
+        levels = []
+        for number, (computed, rows, columns) in enumerate(self._steps, 1):
+            plane = _gather(_gather(plane, rows - held.top, 0), columns - held.left, 1)
+            across = correlate_down(plane.T, bank, 2)
+            low = correlate_down(across[0::2].T, bank, 2)
+            high = correlate_down(across[1::2].T, bank, 2)
+            plane, held = low[0::2], computed
+            magnitudes = np.empty((3, *plane.shape), plane.dtype)
+            for subband, out in zip((low[1::2], high[0::2], high[1::2]), magnitudes):
+                np.abs(subband, out=out)
+            levels.append(Level(number, computed, magnitudes))
+        return levels
+
+
+def _gather(plane: Array, indexes: Array, axis: int) -> Array:
+    """`take`, but a view where nothing is mirrored, and slice copies where little is."""
+    breaks = np.flatnonzero(np.diff(indexes) != 1) + 1
+    runs = [slice(run[0], run[-1] + 1) for run in np.split(indexes, breaks)]
+    parts = [plane[run] if axis == 0 else plane[:, run] for run in runs]
+    return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=axis)

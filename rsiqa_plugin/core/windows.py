@@ -1,0 +1,120 @@
+"""Rectangles of pixels, and sums over grids of blocks."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Array
+
+Shape = tuple[int, int]
+
+
+class Window(NamedTuple):
+    """Rows `top` up to `bottom` and columns `left` up to `right`, ends excluded."""
+
+    top: int
+    left: int
+    bottom: int
+    right: int
+
+    @classmethod
+    def whole(cls, shape: tuple[int, ...]) -> Window:
+        return cls(0, 0, shape[-2], shape[-1])
+
+    @property
+    def height(self) -> int:
+        return self.bottom - self.top
+
+    @property
+    def width(self) -> int:
+        return self.right - self.left
+
+    @property
+    def shape(self) -> Shape:
+        return self.height, self.width
+
+    @property
+    def size(self) -> int:
+        return max(self.height, 0) * max(self.width, 0)
+
+    def grown(self, margin: int) -> Window:
+        return Window(self.top - margin, self.left - margin, self.bottom + margin, self.right + margin)
+
+    def snapped(self, step: int) -> Window:
+        """The smallest window around this one whose edges are multiples of `step`."""
+        return Window(*(edge * step for edge in self.in_blocks(step)))
+
+    def in_blocks(self, step: int) -> Window:
+        """The rows and columns of the `step`-pixel blocks that this window touches."""
+        return Window(self.top // step, self.left // step, -(-self.bottom // step), -(-self.right // step))
+
+    def moved(self, down: int, across: int) -> Window:
+        return Window(self.top + down, self.left + across, self.bottom + down, self.right + across)
+
+    def clipped(self, bounds: Window) -> Window:
+        return Window(
+            max(self.top, bounds.top),
+            max(self.left, bounds.left),
+            min(self.bottom, bounds.bottom),
+            min(self.right, bounds.right),
+        )
+
+    def joined(self, other: Window) -> Window:
+        return Window(
+            min(self.top, other.top),
+            min(self.left, other.left),
+            max(self.bottom, other.bottom),
+            max(self.right, other.right),
+        )
+
+    def cut(self, array: Array, held: Window | None = None) -> Array:
+        """This window's view of `array`, which holds `held` or else starts at the origin."""
+        own = self if held is None else self.moved(-held.top, -held.left)
+        return array[..., own.top : own.bottom, own.left : own.right]
+
+
+def mirrored(indexes: Array, size: int) -> Array:
+    """Fold indexes into 0..size-1 as numpy's "symmetric" padding does."""
+    folded = indexes % (2 * size)
+    return np.where(folded < size, folded, 2 * size - 1 - folded)
+
+
+def block_edges(start: int, stop: int, step: int) -> Array:
+    """Edges of the `step`-pixel blocks from `start`; the last block may be short."""
+    return np.append(np.arange(start, stop, step), stop)
+
+
+def block_sums(values: Array, row_edges: Array, column_edges: Array) -> Array:
+    """Sum the last two axes over blocks. The edges run from 0 to each axis's length."""
+    dtype = np.int32 if values.dtype == bool else values.dtype
+    heights = np.diff(row_edges)
+    lead, width = values.shape[:-2], values.shape[-1]
+    # Adding whole rows is vectorised; reduceat down the rows is ten times slower.
+    if (heights == heights[0]).all():
+        strips = values.reshape(*lead, len(heights), heights[0], width).sum(axis=-2, dtype=dtype)
+    else:
+        strips = np.stack(
+            [values[..., a:b, :].sum(axis=-2, dtype=dtype) for a, b in zip(row_edges, row_edges[1:])],
+            axis=-2,
+        )
+    sums = np.zeros((*lead, len(heights), len(column_edges) - 1), dtype)
+    filled = np.diff(column_edges) > 0
+    if filled.any():
+        sums[..., filled] = np.add.reduceat(strips, column_edges[:-1][filled], axis=-1)
+    return sums
+
+
+def spread(blocks: Array, row_edges: Array, column_edges: Array) -> Array:
+    """Give every pixel its block's value."""
+    across = np.repeat(blocks, np.diff(column_edges), axis=-1)
+    return np.repeat(across, np.diff(row_edges), axis=-2)
+
+
+def halved(values: Array) -> Array:
+    """Sums of 2 x 2 cells of a plane; an odd last row or column counts twice."""
+    if values.shape[0] % 2 or values.shape[1] % 2:
+        values = np.pad(values, [(0, side % 2) for side in values.shape], mode="edge")
+    rows = values[0::2] + values[1::2]
+    return rows[:, 0::2] + rows[:, 1::2]
