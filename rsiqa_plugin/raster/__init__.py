@@ -1,0 +1,1 @@
+"""Reading, aligning and writing rasters: the only code that imports osgeo."""

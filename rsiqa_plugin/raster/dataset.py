@@ -1,0 +1,184 @@
+"""GDAL datasets: opened once a thread, with every failure as one sentence.
+
+GDAL's exception mode and cache size belong to the whole application, so neither is changed here.
+"""
+
+from __future__ import annotations
+
+import os
+import re
+import threading
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+from osgeo import gdal, gdal_array
+
+from ..core.arrays import Array
+from ..core.errors import RsiqaError
+from ..core.language import tr
+from ..core.windows import Window
+from .source import Source
+
+Result = TypeVar("Result")
+
+_LISTED_SUBDATASETS = 30
+_CACHE_GROWTH = 48 * 2**20
+# Before GDAL 3.7, signed bytes are Byte with a flag.
+_FLAGGED_INT8 = not hasattr(gdal, "GDT_Int8")
+
+
+class GdalError(Exception):
+    """A GDAL call failed; the message is GDAL's own."""
+
+
+def checked(call: Callable[..., Result], *args: Any, **kwargs: Any) -> Result:
+    """Make a GDAL call that raises GdalError on failure, in either exception mode."""
+    gdal.PushErrorHandler("CPLQuietErrorHandler")
+    gdal.ErrorReset()
+    try:
+        result = call(*args, **kwargs)
+    except RuntimeError as error:
+        raise GdalError(_one_line(str(error))) from None
+    finally:
+        gdal.PopErrorHandler()
+    message = gdal.GetLastErrorMsg()
+    # libjpeg only warns about a truncated file, and paints the rest grey.
+    if gdal.GetLastErrorType() >= gdal.CE_Failure or "Premature end" in message:
+        raise GdalError(_one_line(message))
+    return result
+
+
+def _one_line(message: str) -> str:
+    return " ".join(message.split()).rstrip(".")
+
+
+def open_dataset(source: Source) -> gdal.Dataset:
+    """Open a raster that has bands, or say why not."""
+    opened = []
+    try:
+        flags = gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR
+        checked(
+            lambda: opened.append(gdal.OpenEx(source.path, flags, open_options=list(source.open_options)))
+        )
+    except GdalError as error:
+        # A driver may complain about a tag or a sidecar, and still open the pixels.
+        if not (opened and opened[0]):
+            raise _unreadable(source, str(error)) from None
+    dataset = opened[0]
+    if dataset is None:
+        raise _unreadable(source, tr("unknown format"))
+    if dataset.RasterCount == 0:
+        raise _without_bands(source, dataset)
+    _check_raw_length(source, dataset)
+    return dataset
+
+
+def files_of(dataset: gdal.Dataset) -> list[str]:
+    """Every local file that a raster is read from: sidecars, a VRT's sources, the archive it is in."""
+    files = []
+    for name in dataset.GetFileList() or ():
+        path = re.sub(r"^(/vsi(zip|gzip|tar|7z|rar)/)+", "", name)
+        while path != name and path != os.path.dirname(path) and not os.path.isfile(path):
+            path = os.path.dirname(path)
+        files.append(path)
+    return files
+
+
+def _unreadable(source: Source, reason: str) -> RsiqaError:
+    return RsiqaError(
+        tr(
+            "{name} cannot be read ({reason}); check that the file is there and complete, or fetch it again.",
+            name=source.label,
+            reason=reason,
+        )
+    )
+
+
+def _without_bands(source: Source, dataset: gdal.Dataset) -> RsiqaError:
+    names = [name for name, _ in dataset.GetSubDatasets()]
+    if not names:
+        return RsiqaError(tr("{name} has no raster bands; choose an image.", name=source.label))
+    listed = [name.rsplit(":", 1)[-1] for name in names[:_LISTED_SUBDATASETS]]
+    return RsiqaError(
+        tr(
+            "{name} is a container of {count} subdatasets ({names}); choose one of them, as in {example}",
+            name=source.label,
+            count=len(names),
+            names=", ".join(listed + ["..."] * (len(names) > len(listed))),
+            example=names[0],
+        )
+    )
+
+
+def _check_raw_length(source: Source, dataset: gdal.Dataset) -> None:
+    """GDAL reads the missing end of an ENVI file as zeros, with no warning."""
+    if dataset.GetDriver().ShortName != "ENVI" or not os.path.isfile(source.path):
+        return
+    if dataset.GetMetadataItem("file_compression", "ENVI") == "1":
+        return
+    samples = dataset.RasterXSize * dataset.RasterYSize * dataset.RasterCount
+    if os.path.getsize(source.path) < samples * band_dtype(dataset.GetRasterBand(1)).itemsize:
+        raise _unreadable(source, tr("it is shorter than its header says"))
+
+
+def band_dtype(band: gdal.Band) -> np.dtype[Any]:
+    if _FLAGGED_INT8 and band.GetMetadataItem("PIXELTYPE", "IMAGE_STRUCTURE") == "SIGNEDBYTE":
+        return np.dtype(np.int8)
+    dtype = np.dtype(gdal_array.GDALTypeCodeToNumericTypeCode(band.DataType))
+    return np.dtype(np.float32) if dtype == np.float16 else dtype
+
+
+class Handles:
+    """Reads one source from any thread, and keeps GDAL's block cache from growing."""
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self._local = threading.local()
+
+    @property
+    def dataset(self) -> gdal.Dataset:
+        """The calling thread's own handle."""
+        if getattr(self._local, "dataset", None) is None:
+            self._local.dataset = open_dataset(self.source)
+            self._local.cache_used = gdal.GetCacheUsed()
+        return self._local.dataset
+
+    def read(self, window: Window, bands: Sequence[int], dtype: np.dtype[Any]) -> Array:
+        """Stored values as (band, row, column)."""
+        out = np.empty((len(bands), *window.shape), dtype)
+        buffer = out.view(np.uint8) if dtype == np.int8 and _FLAGGED_INT8 else out
+        if len(bands) == 1:
+            self._read(self.dataset.GetRasterBand(bands[0]), window, buf_obj=buffer[0])
+        else:
+            self._read(self.dataset, window, buf_obj=buffer, band_list=list(bands))
+        return out
+
+    def read_mask(self, window: Window, band: int) -> Array:
+        return self._read(self.dataset.GetRasterBand(band).GetMaskBand(), window) != 0
+
+    def _read(self, origin: Any, window: Window, **options: Any) -> Array:
+        place = (window.left, window.top, window.width, window.height)
+        try:
+            values = checked(origin.ReadAsArray, *map(int, place), **options)
+        except GdalError as error:
+            raise _unreadable(self.source, str(error)) from None
+        if values is None:
+            raise _unreadable(self.source, tr("a block is damaged"))
+        return values
+
+    def release(self) -> None:
+        """Drop the blocks that this thread's reads left in GDAL's cache."""
+        dataset = self.dataset
+        width, height = dataset.GetRasterBand(1).GetBlockSize()
+        if width * height > _CACHE_GROWTH // 4:
+            return  # a file stored as one giant block would be decoded again for every window
+        # Band by band: flushing the dataset would make a JPEG or PNG start decoding from the top.
+        for number in range(1, dataset.RasterCount + 1):
+            band = dataset.GetRasterBand(number)
+            band.FlushCache()
+            if not band.GetMaskFlags() & gdal.GMF_ALL_VALID:
+                band.GetMaskBand().FlushCache()
+        # A VRT's sources may keep blocks that only closing them frees.
+        if gdal.GetCacheUsed() > self._local.cache_used + _CACHE_GROWTH:
+            self._local.dataset = None

@@ -1,0 +1,117 @@
+"""Finds undeclared fill: zeros that reach in from a raster's edges, as in Sentinel-2 and Landsat."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.language import tr
+from ..core.windows import Shape, Window
+from .reader import Raster
+from .walk import Walk, run, stage, windows
+
+Survey = TypeVar("Survey")
+
+_FILL_SHARE = 0.01
+_WINDOW_SAMPLES = 2**22
+
+
+def settle_fill(raster: Raster, walk: Walk) -> bool:
+    """Leave a raster's undeclared fill out from now on, with a note. True if it has any."""
+    if not (raster.masking.detect_fill and _has_fill(raster.uncut(), walk)):
+        return False
+    raster.leave_out_fill()
+    raster.notes.append(
+        tr(
+            "{name} has undeclared fill: zeros that reach in from its edges. Pixels that are zero in "
+            "all bands were left out; turn DETECT_FILL off to keep them.",
+            name=raster.name,
+        )
+    )
+    return True
+
+
+def survey_without_fill(
+    raster: Raster, walk: Walk, survey: Callable[[Walk], Survey], may_hold_zeros: Callable[[Survey], bool]
+) -> Survey:
+    """Run a first pass over the raster, and look for fill only if that pass may have met any."""
+    if raster.masking.detect_fill and raster.read_zeros(Window(0, 0, 1, 1)).any():
+        settle_fill(raster, stage(walk, 0, 0.2))
+        return survey(stage(walk, 0.2, 1))
+    found = survey(stage(walk, 0, 0.8))
+    if may_hold_zeros(found) and settle_fill(raster, stage(walk, 0.8, 0.9)):
+        return survey(stage(walk, 0.9, 1))
+    return found
+
+
+def _has_fill(raster: Raster, walk: Walk) -> bool:
+    side = walk.window or min(int((_WINDOW_SAMPLES / len(raster.bands)) ** 0.5), 1024)
+    tasks = windows(raster.region, side, panel=raster.chunks.panel_width(side))
+    enough = _FILL_SHARE * raster.region.size
+    runs, certain = _Runs(raster.shape), 0
+
+    def look(window: Window) -> _Runs:
+        return _Runs.of(raster.read_zeros(window))
+
+    for window, found in zip(tasks, run(walk, look, tasks)):
+        # Runs within a window on the edge are parts of the raster's, so a collar ends the search early.
+        certain += found.count(tuple(a == b for a, b in zip(window, raster.region)))
+        if certain >= enough:
+            return True
+        runs.add(window, found)
+    return runs.count((True,) * 4) >= enough
+
+
+class _Runs:
+    """For every row and column, where its first pixel that is not zero lies, and where its last ends."""
+
+    def __init__(self, shape: Shape) -> None:
+        height, width = self.shape = shape
+        self.top, self.bottom = np.full(width, height), np.zeros(width, int)
+        self.left, self.right = np.full(height, width), np.zeros(height, int)
+
+    @classmethod
+    def of(cls, zero: Array) -> _Runs:
+        runs = cls((zero.shape[0], zero.shape[1]))
+        runs.left, runs.right = _ends(zero)
+        runs.top, runs.bottom = _ends(zero.T)
+        return runs
+
+    def add(self, window: Window, part: _Runs) -> None:
+        rows, columns = slice(window.top, window.bottom), slice(window.left, window.right)
+        for starts, stops, first, last, origin in (
+            (self.top[columns], self.bottom[columns], part.top, part.bottom, window.top),
+            (self.left[rows], self.right[rows], part.left, part.right, window.left),
+        ):
+            np.minimum(starts, first + origin, out=starts, where=last > 0)
+            np.maximum(stops, last + origin, out=stops, where=last > 0)
+
+    def count(self, edges: tuple[bool, ...]) -> int:
+        """Pixels in a run from any of the chosen edges: top, left, bottom, right."""
+        height, width = self.shape
+        top, left, bottom, right = (
+            ends if chosen else np.full(len(ends), none)
+            for ends, chosen, none in zip(
+                (self.top, self.left, self.bottom, self.right), edges, (0, 0, height, width)
+            )
+        )
+        total = int(np.minimum(left + width - right, width).sum())
+        for column in np.flatnonzero((top > 0) | (bottom < height)):
+            for rows in (slice(top[column]), slice(max(top[column], bottom[column]), height)):
+                total += np.count_nonzero((left[rows] <= column) & (column < right[rows]))
+        return total
+
+
+def _ends(zero: Array) -> tuple[Array, Array]:
+    """Each row's first pixel that is not zero and the end of its last; (width, 0) if it has none."""
+    width = zero.shape[1]
+    first, last = np.zeros(len(zero), int), np.full(len(zero), width)
+    edged = np.flatnonzero(zero[:, 0] | zero[:, -1])
+    rows = zero[edged]
+    empty = rows.all(axis=1)
+    first[edged] = np.where(empty, width, rows.argmin(axis=1))
+    last[edged] = np.where(empty, 0, width - rows[:, ::-1].argmin(axis=1))
+    return first, last

@@ -1,0 +1,176 @@
+"""Where a raster's pixels lie, however it is georeferenced."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from osgeo import gdal, osr
+
+from ..core.arrays import Array
+from ..core.errors import RsiqaError
+from ..core.language import tr
+from ..core.windows import Shape, Window
+from .dataset import GdalError, checked
+
+Affine = tuple[float, ...]
+Gcp = tuple[float, float, float, float, float]
+"""x, y, z, column, row."""
+
+# Where QGIS draws a raster that has no georeferencing.
+_UNREFERENCED: Affine = (0.0, 1.0, 0.0, 0.0, 0.0, -1.0)
+
+
+def spatial_reference(crs: str) -> osr.SpatialReference:
+    """A CRS from WKT or a code, with x as easting or longitude."""
+    reference = osr.SpatialReference()
+    try:
+        if checked(reference.SetFromUserInput, crs):
+            raise GdalError
+    except GdalError:
+        raise RsiqaError(tr("The CRS is not known to GDAL; set one such as EPSG:4326.")) from None
+    reference.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
+    return reference
+
+
+def same_crs(first: str, second: str) -> bool:
+    """A missing CRS is taken to be the other one."""
+    if not first or not second or first == second:
+        return True
+    options = ["CRITERION=EQUIVALENT_EXCEPT_AXIS_ORDER_GEOGCRS", "IGNORE_DATA_AXIS_TO_SRS_AXIS_MAPPING=YES"]
+    return bool(spatial_reference(first).IsSame(spatial_reference(second), options))
+
+
+def reprojected(points: Array, origin: str, target: str) -> Array:
+    """(x, y) rows in another CRS; infinite where a point has no place in it."""
+    if same_crs(origin, target):
+        return points
+    moved = np.full(points.shape, np.inf)
+
+    def move() -> None:
+        operation = osr.CoordinateTransformation(spatial_reference(origin), spatial_reference(target))
+        moved[:] = np.array(operation.TransformPoints(points.tolist()))[:, :2]
+
+    try:
+        checked(move)
+    except (GdalError, TypeError):
+        # With exceptions on, one point outside the projection fails the whole call.
+        if len(points) > 1 and not np.isfinite(moved).any():
+            halves = np.array_split(points, 2)
+            return np.concatenate([reprojected(half, origin, target) for half in halves])
+    return moved
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A raster's size and its geotransform, or else its GCPs or RPCs, or nothing."""
+
+    shape: Shape
+    crs: str = ""
+    affine: Affine | None = None
+    gcps: tuple[Gcp, ...] = ()
+    rpcs: dict[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, dataset: gdal.Dataset, crs: str = "") -> Grid:
+        shape = (dataset.RasterYSize, dataset.RasterXSize)
+        crs = spatial_reference(crs).ExportToWkt(["FORMAT=WKT2"]) if crs else ""
+        affine = tuple(dataset.GetGeoTransform())
+        rpcs = dict(dataset.GetMetadata("RPC") or {})
+        if affine != (0, 1, 0, 0, 0, 1) and affine[1] * affine[5] != affine[2] * affine[4]:
+            return cls(shape, crs or dataset.GetProjection(), affine)
+        if dataset.GetGCPCount() >= 3:
+            gcps = tuple((p.GCPX, p.GCPY, p.GCPZ, p.GCPPixel, p.GCPLine) for p in dataset.GetGCPs())
+            return cls(shape, crs or dataset.GetGCPProjection(), gcps=gcps)
+        if "LINE_OFF" in rpcs:
+            return cls(shape, spatial_reference("EPSG:4326").ExportToWkt(), rpcs=rpcs)
+        return cls(shape, crs or dataset.GetProjection())
+
+    @property
+    def georeferenced(self) -> bool:
+        return bool(self.affine or self.gcps or self.rpcs)
+
+    @property
+    def geographic(self) -> bool:
+        return bool(self.crs and spatial_reference(self.crs).IsGeographic())
+
+    @property
+    def crs_name(self) -> str:
+        return str(spatial_reference(self.crs).GetName()) if self.crs else ""
+
+    @property
+    def flips(self) -> tuple[int, int]:
+        """Steps (1 or -1) along rows and columns that turn a picture of it closest to north-up."""
+        if self.affine is None:
+            return 1, 1
+        return (-1 if self.affine[5] > 0 else 1), (-1 if self.affine[1] < 0 else 1)
+
+    def resampled(self, window: Window, shape: Shape, step: tuple[float, float]) -> Grid:
+        """A grid of `shape` from the corner of `window`, each pixel `step` (rows, columns) of these."""
+        down, across = step
+        if self.gcps:
+            gcps = tuple(
+                (x, y, z, (column - window.left) / across, (row - window.top) / down)
+                for x, y, z, column, row in self.gcps
+            )
+            return replace(self, shape=shape, gcps=gcps)
+        if self.rpcs:
+            rpcs = dict(self.rpcs)
+            for axis, start, size in (("LINE", window.top, down), ("SAMP", window.left, across)):
+                # RPCs count from the centre of the first pixel.
+                offset, scale = (float(rpcs[f"{axis}_{key}"].split()[0]) for key in ("OFF", "SCALE"))
+                rpcs[f"{axis}_OFF"] = repr((offset + 0.5 - start) / size - 0.5)
+                rpcs[f"{axis}_SCALE"] = repr(scale / size)
+            return replace(self, shape=shape, rpcs=rpcs)
+        _, a, b, _, d, e = self.affine or _UNREFERENCED
+        x, y = self.to_map(np.array([[window.left, window.top]]))[0].tolist()
+        return replace(self, shape=shape, affine=(x, a * across, b * down, y, d * across, e * down))
+
+    def cropped(self, window: Window) -> Grid:
+        return self if window == Window.whole(self.shape) else self.resampled(window, window.shape, (1, 1))
+
+    def apply_to(self, dataset: gdal.Dataset) -> None:
+        if self.gcps:
+            dataset.SetGCPs([gdal.GCP(*point) for point in self.gcps], self.crs)
+        elif self.rpcs:
+            dataset.SetMetadata(self.rpcs, "RPC")
+        else:
+            if self.affine:
+                dataset.SetGeoTransform(self.affine)
+            if self.crs:
+                dataset.SetProjection(self.crs)
+
+    def to_map(self, pixels: Array) -> Array:
+        """(column, row) rows as (x, y) rows."""
+        if self.gcps or self.rpcs:
+            return self._modelled(pixels, inverse=False)
+        matrix = np.reshape(self.affine or _UNREFERENCED, (2, 3))
+        return pixels @ matrix[:, 1:].T + matrix[:, 0]
+
+    def to_pixels(self, points: Array) -> Array:
+        """(x, y) rows as (column, row) rows."""
+        if self.gcps or self.rpcs:
+            return self._modelled(points, inverse=True)
+        matrix = np.reshape(self.affine or _UNREFERENCED, (2, 3))
+        with np.errstate(invalid="ignore"):
+            return (points - matrix[:, 0]) @ np.linalg.inv(matrix[:, 1:]).T
+
+    def lattice(self, points_a_side: int = 33) -> Array:
+        """Map coordinates of points spread evenly over the raster, edges included."""
+        rows, columns = (np.linspace(0, side, points_a_side) for side in self.shape)
+        return self.to_map(np.stack(np.meshgrid(columns, rows), axis=-1).reshape(-1, 2))
+
+    def _modelled(self, points: Array, *, inverse: bool) -> Array:
+        carrier = gdal.GetDriverByName("MEM").Create("", 1, 1, 1)
+        self.apply_to(carrier)
+        try:
+            transformer = checked(gdal.Transformer, carrier, None, [])
+            moved, succeeded = checked(transformer.TransformPoints, int(inverse), points.tolist())
+        except GdalError as error:
+            raise RsiqaError(
+                tr(
+                    "The raster's GCPs or RPCs do not place it ({reason}); mend or remove them.",
+                    reason=error,
+                )
+            ) from None
+        return np.where(np.array(succeeded, bool)[:, None], np.array(moved)[:, :2], np.inf)

@@ -1,0 +1,227 @@
+"""One raster on its native grid: values with scale and offset, under every mask that applies."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from osgeo import gdal
+
+from ..core.arrays import Array, Pixels, both, unless_all, usable
+from ..core.errors import RsiqaError
+from ..core.language import phrase, tr
+from ..core.limits import check_band_count, check_size
+from ..core.windows import Window
+from .area import AreaMask
+from .bands import BandFacts, holds_imagery, palette_of
+from .chunks import Chunks
+from .dataset import Handles, files_of
+from .grid import Grid
+from .source import Masking, SourceLike, as_source
+
+_COLOURS = (gdal.GCI_RedBand, gdal.GCI_GreenBand, gdal.GCI_BlueBand)
+_COLOUR_NAMES = (phrase("red"), phrase("green"), phrase("blue"))
+# A pixel that is zero in this many bands across the spectrum is zero in all of them.
+_WITNESS_BANDS = 16
+
+
+class Raster:
+    """The chosen bands of a raster, readable from any thread."""
+
+    def __init__(
+        self, source: SourceLike, bands: Sequence[int] | None = None, masking: Masking | None = None
+    ) -> None:
+        self.source, self.masking = as_source(source), masking or Masking()
+        self.name = self.source.label
+        self._handles = Handles(self.source)
+        dataset = self._handles.dataset
+        self.grid = Grid.of(dataset, self.source.crs)
+        self.shape = self.grid.shape
+        check_size(self.name, self.shape)
+        check_band_count(self.name, len(bands) if bands else dataset.RasterCount)
+        self.files: tuple[str, ...] = tuple(files_of(dataset))
+        self.notes: list[str] = []
+        self._file_block = tuple(dataset.GetRasterBand(1).GetBlockSize())[::-1]
+        self._palette = palette_of(dataset)
+        every = [BandFacts.of(dataset, number + 1) for number in range(dataset.RasterCount)]
+        self._alpha = self._true_alpha(every)
+        self._imagery = [band for band in every if band is not self._alpha]
+        self.zero_is_fill = False
+        area = self.masking.area
+        self.area = None if area is None else AreaMask(area, self.grid, self.name)
+        self.region = Window.whole(self.shape) if self.area is None else self.area.bounds
+        """The part that holds every pixel to be scored."""
+        self._use(self._chosen(every, bands))
+        if self._palette is not None:
+            self.notes.append(
+                tr("{name} has a palette, and was expanded to its red, green and blue.", name=self.name)
+            )
+        if self._stored_dtype.kind == "c":
+            self.notes.append(tr("{name} is complex, and was taken as amplitude.", name=self.name))
+
+    def _true_alpha(self, every: list[BandFacts]) -> BandFacts | None:
+        for band in every[1:]:
+            if band.colour != gdal.GCI_AlphaBand:
+                continue
+            if not holds_imagery(self._handles, band):
+                return band
+            self.notes.append(
+                tr(
+                    "Band {band} of {name} is tagged as alpha but holds imagery, so it was taken as a band.",
+                    band=band.number,
+                    name=self.name,
+                )
+            )
+        return None
+
+    def _chosen(self, every: list[BandFacts], numbers: Sequence[int] | None) -> list[BandFacts]:
+        if self._palette is not None:
+            return every[:1]
+        for number in numbers or ():
+            if not 1 <= number <= len(every):
+                raise RsiqaError(
+                    tr(
+                        "{name} has no band {band}; choose bands from 1 to {count}.",
+                        name=self.name,
+                        band=number,
+                        count=len(every),
+                    )
+                )
+        return [every[number - 1] for number in numbers] if numbers else self._imagery
+
+    def _use(self, bands: list[BandFacts]) -> None:
+        self._stored = bands
+        self._stored_dtype = np.result_type(*{band.dtype for band in bands})
+        self.bands = bands
+        if self._palette is not None:
+            self.bands = [
+                BandFacts(number, tr(name), np.dtype(np.uint8), 1.0, 0.0, None, "", colour, "")
+                for number, (name, colour) in enumerate(zip(_COLOUR_NAMES, _COLOURS), 1)
+            ]
+        self.pixel_bytes = sum(band.dtype.itemsize for band in self.bands)
+        self.chunks = Chunks(self._load, self.shape, self._file_block, self.pixel_bytes + 1)
+
+    def subset(self, indexes: Sequence[int]) -> Raster:
+        """The same raster with some of its bands, by position, and a cache of its own."""
+        if list(indexes) == list(range(len(self.bands))) or self._palette is not None:
+            return self
+        other = copy.copy(self)
+        other._use([self.bands[index] for index in indexes])
+        return other
+
+    def uncut(self) -> Raster:
+        """The same raster without AREA."""
+        if self.area is None:
+            return self
+        other = copy.copy(self)
+        other.area, other.region = None, Window.whole(self.shape)
+        other._use(self._stored)
+        return other
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """The type of the stored values, after a palette or complex numbers are resolved."""
+        if self._palette is not None:
+            return np.dtype(np.uint8)
+        return np.zeros(0, self._stored_dtype).real.dtype
+
+    @property
+    def is_byte(self) -> bool:
+        return all(band.is_byte for band in self.bands)
+
+    @property
+    def shown(self) -> list[int]:
+        """Positions of the bands for a picture: red, green and blue, or one for grey."""
+        colours = [band.colour for band in self.bands]
+        if all(colour in colours for colour in _COLOURS):
+            return [colours.index(colour) for colour in _COLOURS]
+        count = len(self.bands)
+        if count > 16:
+            return [count // 4, count // 7, count // 20]
+        # Untagged multispectral bands nearly always run from blue upwards.
+        return [0] if count < 3 else [0, 1, 2] if count == 3 else [2, 1, 0]
+
+    def leave_out_fill(self) -> None:
+        self.zero_is_fill = True
+        self.chunks.clear()
+
+    def read(self, window: Window, index: int | None = None) -> Pixels:
+        """All bands as (band, row, column), or the band at position `index` as a plane."""
+        chosen = slice(None) if index is None else slice(index, index + 1)
+        values, valid = self.chunks.read(window, chosen)
+        if any(band.scaled for band in self.bands[chosen]):
+            factors = np.array([(band.scale, band.offset) for band in self.bands[chosen]])
+            with np.errstate(invalid="ignore", over="ignore"):
+                values = values * factors[:, 0, None, None]
+                values += factors[:, 1, None, None]
+        if index is None:
+            return Pixels(values, valid)
+        return Pixels(values[0], None if valid is None else valid[0])
+
+    def read_zeros(self, window: Window) -> Array:
+        """Mask of the pixels that are zero in every band, and not left out for another reason."""
+        return self._zeros(window, self.chunks.read(window, slice(None)))
+
+    def _zeros(self, window: Window, pixels: Pixels) -> Array:
+        zero = np.ones(window.shape, bool)
+        for index, plane in enumerate(pixels.values):
+            hidden = False if pixels.valid is None else ~pixels.valid[index % len(pixels.valid)]
+            zero &= (plane == 0) | hidden
+            if not zero.any():
+                return zero
+        if pixels.valid is not None:
+            zero &= pixels.valid.any(axis=0)
+        witnesses = self._imagery[:: -(-len(self._imagery) // _WITNESS_BANDS)]
+        others = [band for band in witnesses if band not in self._stored]
+        for band in others if zero.any() else ():
+            plane = self._handles.read(window, [band.number], band.dtype)[0]
+            valid = self._band_mask(window, band, plane)
+            zero &= (plane == 0) if valid is None else (plane == 0) | ~valid
+        if others:
+            self._handles.release()
+        return zero
+
+    def _load(self, window: Window) -> Pixels:
+        numbers = [band.number for band in self._stored]
+        values = self._handles.read(window, numbers, self._stored_dtype)
+        valid = _stacked([self._band_mask(window, *each) for each in zip(self._stored, values)])
+        valid = both(valid, self._shared_mask(window))
+        if self._palette is not None:
+            colours = self._palette.take(values[0], axis=1, mode="clip")
+            values, valid = colours[:3], both(valid, colours[3:] != 0)
+        elif values.dtype.kind == "c":
+            values = np.abs(values)
+        valid = unless_all(valid)
+        if self.zero_is_fill:
+            valid = unless_all(both(valid, ~self._zeros(window, Pixels(values, valid))[None]))
+        self._handles.release()
+        return Pixels(values, valid)
+
+    def _band_mask(self, window: Window, band: BandFacts, plane: Array) -> Array | None:
+        ranges = [each[1:] for each in self.source.nodata_ranges if each[0] == band.number]
+        valid = band.without_nodata(plane, self.masking.nodata, ranges)
+        valid = both(valid, usable(np.abs(plane) if plane.dtype.kind == "c" else plane))
+        if band.mask == "own":
+            valid = both(valid, self._handles.read_mask(window, band.number))
+        return unless_all(valid)
+
+    def _shared_mask(self, window: Window) -> Array | None:
+        valid = None if self.area is None else self.area.read(window)
+        if self._stored[0].mask == "shared":
+            valid = both(valid, self._handles.read_mask(window, self._stored[0].number))
+        if self._alpha is not None:
+            alpha = self._handles.read(window, [self._alpha.number], self._alpha.dtype)
+            valid = both(valid, alpha[0] > 0)
+        return None if valid is None else valid[None]
+
+
+def _stacked(masks: list[Array | None]) -> Array | None:
+    """The bands' masks as one array, with a single plane if they agree."""
+    first = next((mask for mask in masks if mask is not None), None)
+    if first is None:
+        return None
+    if all(mask is not None and np.array_equal(mask, first) for mask in masks):
+        return first[None]
+    return np.array([np.ones_like(first) if mask is None else mask for mask in masks])

@@ -1,0 +1,40 @@
+"""The first look at a raster: a histogram of each band's valid values."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from ..core.greyrange import RANGE_PERCENTS
+from ..core.histogram import Histogram, Limits, resolved
+from ..core.windows import Window
+from .fill import survey_without_fill
+from .reader import Raster
+from .walk import Walk, run, stage, windows
+
+_WINDOW = 1024
+
+
+def band_histograms(raster: Raster, walk: Walk, *, find_fill: bool) -> list[Histogram]:
+    """Histograms that resolve the grey range. With `find_fill`, undeclared fill is settled too."""
+    side = walk.window or _WINDOW
+    tiles = windows(raster.region, side, panel=raster.chunks.panel_width(side))
+    tasks = [(window, index) for window in tiles for index in range(len(raster.bands))]
+
+    def survey(walk: Walk) -> list[Histogram]:
+        walk = stage(walk, 0, 1)
+
+        def count(limits: Sequence[Limits | None]) -> list[Histogram]:
+            def look(task: tuple[Window, int]) -> Histogram:
+                return Histogram.of(raster.read(*task).valid_values(), limits[task[1]])
+
+            totals = [Histogram() for _ in raster.bands]
+            for (_, index), histogram in zip(tasks, run(walk, look, tasks)):
+                totals[index] += histogram
+            return totals
+
+        return resolved(count, len(raster.bands), RANGE_PERCENTS)
+
+    def may_hold_zeros(histograms: list[Histogram]) -> bool:
+        return any(h.minimum <= b.offset <= h.maximum for h, b in zip(histograms, raster.bands))
+
+    return survey_without_fill(raster, walk, survey, may_hold_zeros) if find_fill else survey(walk)

@@ -1,0 +1,91 @@
+"""The one walk: windows on a thread pool, results in a fixed order, with progress and cancel."""
+
+from __future__ import annotations
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from dataclasses import dataclass, replace
+from typing import Optional, TypeVar
+
+from ..core.errors import Cancelled
+from ..core.windows import Window
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+Progress = Callable[[float], Optional[bool]]
+"""Told the share done, from 0 to 1, on the caller's thread. Returning False cancels."""
+
+# Each thread holds a window's temporaries, and beyond this the GIL leaves little to gain.
+_MOST_THREADS = 6
+_POLL_SECONDS = 0.2
+
+
+def available_threads() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, _MOST_THREADS)
+
+
+@dataclass(frozen=True)
+class Walk:
+    """How rasters are walked. `threads` and `window` change a score only by rounding."""
+
+    progress: Progress | None = None
+    threads: int | None = None
+    """By default one a core, up to six."""
+    window: int | None = None
+    """The side of a window in pixels; by default each tool chooses its fastest."""
+
+    def _report(self, share: float) -> None:
+        if self.progress is not None and self.progress(share) is False:
+            raise Cancelled
+
+
+def stage(walk: Walk, start: float, stop: float) -> Walk:
+    """The same walk, with its progress mapped onto `start`..`stop` and never going back."""
+    progress, furthest = walk.progress, 0.0
+    if progress is None:
+        return walk
+
+    def report(share: float) -> bool | None:
+        nonlocal furthest
+        furthest = max(furthest, share)
+        return progress(start + (stop - start) * furthest)
+
+    return replace(walk, progress=report)
+
+
+def windows(region: Window, side: int, *, step: int = 1, panel: int | None = None) -> list[Window]:
+    """Tile `region` row by row within panels. Inner edges lie on multiples of `step`."""
+    side = max(side // step, 1) * step
+    panel = region.width + side if panel is None else max(panel // side, 1) * side
+    top, left = region.top - region.top % step, region.left - region.left % step
+    if panel + side > region.right - left:
+        panel += side
+    return [
+        Window(row, column, row + side, column + side).clipped(region)
+        for start in range(left, region.right, panel)
+        for row in range(top, region.bottom, side)
+        for column in range(start, min(start + panel, region.right), side)
+    ]
+
+
+def run(walk: Walk, work: Callable[[Task], Result], tasks: Sequence[Task]) -> Iterator[Result]:
+    """Yield `work(task)` for each task in order, with only a few results held at a time."""
+    threads = max(walk.threads or available_threads(), 1)
+    walk._report(0.0)
+    pending: deque[Future[Result]] = deque()
+    with ThreadPoolExecutor(threads, thread_name_prefix="rsiqa") as pool:
+        try:
+            for done in range(len(tasks)):
+                for task in tasks[done + len(pending) : done + 2 * threads]:
+                    pending.append(pool.submit(work, task))
+                while not wait([pending[0]], _POLL_SECONDS).done:
+                    walk._report(done / len(tasks))
+                yield pending.popleft().result()
+                walk._report((done + 1) / len(tasks))
+        finally:
+            for future in pending:
+                future.cancel()

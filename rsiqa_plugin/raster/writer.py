@@ -1,0 +1,84 @@
+"""Writes GeoTIFFs, window by window."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import numpy as np
+from osgeo import gdal, gdal_array
+
+from ..core.arrays import Array
+from ..core.errors import RsiqaError
+from ..core.language import tr
+from ..core.windows import Window
+from .dataset import GdalError, checked
+from .grid import Grid
+from .staging import writing
+
+RASTER_EXTENSIONS = ("tif", "tiff")
+TILE = 256
+
+
+def check_raster_path(path: str) -> None:
+    if os.path.splitext(path)[1][1:].lower() not in RASTER_EXTENSIONS:
+        raise RsiqaError(
+            tr("Rasters are written as GeoTIFF; give {name} the extension .tif.", name=os.path.basename(path))
+        )
+
+
+class GeoTiff:
+    """A GeoTIFF that is being written. Use `created`."""
+
+    def __init__(self, dataset: gdal.Dataset) -> None:
+        self.dataset = dataset
+
+    def write(self, window: Window, values: Array) -> None:
+        for number, plane in enumerate(values, 1):
+            checked(self.dataset.GetRasterBand(number).WriteArray, plane, window.left, window.top)
+        checked(self.dataset.FlushCache)
+
+    def close(self) -> None:
+        self.dataset = None
+
+
+@contextmanager
+def created(
+    path: str, grid: Grid, dtype: np.dtype[Any], names: Sequence[str], nodata: float | None
+) -> Iterator[GeoTiff]:
+    """A new GeoTIFF with one band for each of `names`."""
+    check_raster_path(path)
+    # Without a photometric, GDAL would tag a fourth byte band as alpha.
+    options = [
+        "COMPRESS=DEFLATE",
+        "ZLEVEL=1",
+        "BIGTIFF=IF_SAFER",
+        "INTERLEAVE=BAND",
+        "PHOTOMETRIC=MINISBLACK",
+    ]
+    if max(grid.shape) > TILE:
+        options.append("TILED=YES")
+    kind = gdal_array.NumericTypeCodeToGDALTypeCode(dtype)
+    with writing(path):
+        create = gdal.GetDriverByName("GTiff").Create
+        tiff = GeoTiff(checked(create, path, *grid.shape[::-1], len(names), kind, options))
+        try:
+            grid.apply_to(tiff.dataset)
+            for number, name in enumerate(names, 1):
+                tiff.dataset.GetRasterBand(number).SetDescription(name)
+                if nodata is not None:
+                    tiff.dataset.GetRasterBand(number).SetNoDataValue(nodata)
+            yield tiff
+            checked(tiff.close)
+        finally:
+            with suppress(GdalError):
+                checked(tiff.close)
+
+
+def write_planes(path: str, grid: Grid, planes: dict[str, Array], metadata: dict[str, str]) -> None:
+    """A Float32 raster with a named band for each plane, and NaN as NoData."""
+    with created(path, grid, np.dtype(np.float32), list(planes), np.nan) as tiff:
+        tiff.dataset.SetMetadata(metadata)
+        tiff.write(Window.whole(grid.shape), np.array(list(planes.values()), np.float32))
