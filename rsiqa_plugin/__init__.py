@@ -1,0 +1,52 @@
+"""Remote-sensing image quality. The names in `__all__` are the whole public interface.
+
+The array functions need numpy alone; the file functions import GDAL when first used.
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .core.errors import Cancelled, RsiqaError
+from .core.noreference import WnssScores, wnss
+from .core.result import Scores
+from .raster.source import Area, Masking, Source
+from .raster.walk import Walk
+from .version import VERSION
+
+if TYPE_CHECKING:
+    from .assess.assessment import Assessment
+    from .assess.export import write_block_raster
+    from .assess.wnss import assess_wnss
+    from .report.write import write_report
+
+__version__ = VERSION
+__all__ = [
+    "Area",
+    "Assessment",
+    "Cancelled",
+    "Masking",
+    "RsiqaError",
+    "Scores",
+    "Source",
+    "Walk",
+    "WnssScores",
+    "assess_wnss",
+    "wnss",
+    "write_block_raster",
+    "write_report",
+]
+
+_NEED_GDAL = {
+    "Assessment": ".assess.assessment",
+    "assess_wnss": ".assess.wnss",
+    "write_block_raster": ".assess.export",
+    "write_report": ".report.write",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _NEED_GDAL:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_NEED_GDAL[name], __name__), name)

@@ -1,0 +1,28 @@
+"""Writes an assessment's block raster."""
+
+from __future__ import annotations
+
+import os
+
+from ..core.errors import RsiqaError
+from ..core.language import tr
+from ..raster.staging import Staging
+from ..raster.writer import write_planes
+from .assessment import Assessment
+
+FORMAT_VERSION = "1"
+
+
+def check_has_blocks(assessment: Assessment) -> None:
+    if not assessment.blocks:
+        raise RsiqaError(tr("This assessment has no block scores; make it again with blocks=True."))
+
+
+def write_block_raster(assessment: Assessment, path: str | os.PathLike[str]) -> None:
+    """Write a GeoTIFF with one pixel a block and one named band a score."""
+    check_has_blocks(assessment)
+    metadata = {"RSIQA_TOOL": assessment.tool, "RSIQA_FORMAT": FORMAT_VERSION}
+    subjects = {key: assessment.described[key].subject for key in assessment.blocks}
+    metadata.update({f"RSIQA_{key}": subject for key, subject in subjects.items() if subject})
+    with Staging(assessment.files) as staging:
+        write_planes(staging.path_for(path), assessment.layout.raster_grid, assessment.blocks, metadata)

@@ -1,0 +1,38 @@
+"""A small picture of a raster, sampled from the windows that a walk reads anyway."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..core.arrays import Array, Pixels
+from ..core.windows import Window
+
+LONGEST_SIDE = 1280
+
+
+class Thumbnail:
+    """Nearest samples of a region, NaN where it is not valid. Threads may fill separate windows."""
+
+    def __init__(self, region: Window, planes: int, longest_side: int = LONGEST_SIDE) -> None:
+        self.region = region
+        scale = min(longest_side / max(region.shape), 1)
+        self.rows, self.columns = (
+            start + ((np.arange(count) + 0.5) * side / count).astype(int)
+            for start, side in zip(region, region.shape)
+            for count in [max(round(side * scale), 1)]
+        )
+        self.planes: Array = np.full((planes, len(self.rows), len(self.columns)), np.nan, np.float32)
+
+    def take(self, window: Window, pixels: Pixels, plane: int | slice = slice(None)) -> None:
+        """Sample `pixels`, which hold exactly `window`, into one plane or all."""
+        rows = slice(*np.searchsorted(self.rows, (window.top, window.bottom)))
+        columns = slice(*np.searchsorted(self.columns, (window.left, window.right)))
+
+        def sampled(array: Array) -> Array:
+            lines = array.take(self.rows[rows] - window.top, axis=-2)
+            return lines.take(self.columns[columns] - window.left, axis=-1)
+
+        values = sampled(pixels.values)
+        if pixels.valid is not None:
+            values = np.where(sampled(pixels.valid), values, np.nan)
+        self.planes[plane, rows, columns] = values

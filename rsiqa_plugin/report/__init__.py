@@ -1,0 +1,1 @@
+"""From an assessment to one self-contained HTML file."""

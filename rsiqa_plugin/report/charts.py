@@ -1,0 +1,68 @@
+"""Charts as inline SVG. Without matplotlib a figure keeps its caption and says what to install."""
+
+from __future__ import annotations
+
+import io
+import re
+import threading
+import warnings
+import zlib
+from collections.abc import Callable
+from typing import Any
+
+from .page import Figure
+
+Axes = Any
+
+# Okabe and Ito's colours, told apart with any colour vision.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#7f7f7f")
+# Text stays text, so that the browser's fonts draw any script.
+_STYLE = {
+    "svg.fonttype": "none",
+    "svg.image_inline": True,
+    "text.usetex": False,
+    "font.size": 10,
+    "font.family": "sans-serif",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "grid.color": "#e3e6eb",
+    "legend.frameon": False,
+}
+# matplotlib's settings are global, and Processing may run several tools at once.
+_DRAWING = threading.Lock()
+
+
+def plain(text: str, longest: int = 28) -> str:
+    """A name that matplotlib will show as it is, shortened in the middle if it is long."""
+    if len(text) > longest:
+        text = f"{text[: longest // 2 - 1]}…{text[-longest // 2 :]}"
+    # A legend skips labels that start with an underscore; dollars would start mathematics.
+    return ("\u200b" if text.startswith("_") else "") + text.replace("$", r"\$")
+
+
+def chart(
+    draw: Callable[[Axes], None], caption: str, description: str, size: tuple[float, float] = (6.4, 3.6)
+) -> Figure:
+    try:
+        import matplotlib
+        from matplotlib.figure import Figure as Canvas
+    except ImportError:
+        return Figure(caption, description)
+    svg = io.StringIO()
+    # The salt keeps the ids of one chart apart from another's in the same page.
+    style: Any = {**_STYLE, "svg.hashsalt": caption}
+    with _DRAWING, matplotlib.rc_context(style), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message=".*[Gg]lyph")
+        canvas = Canvas(figsize=size, constrained_layout=True)
+        draw(canvas.add_subplot())
+        canvas.savefig(svg, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+    return Figure(caption, description, chart=_inline(svg.getvalue(), zlib.crc32(caption.encode())))
+
+
+def _inline(svg: str, salt: int) -> str:
+    """Without the prologue, namespaces and page-wide style that only a file of its own needs."""
+    svg = svg[svg.index("<svg") :]
+    svg = re.sub(r' xmlns(:xlink)?="[^"]*"', "", svg, count=2)
+    svg = re.sub(r"<style.*?</style>", "", svg, count=1, flags=re.DOTALL)
+    return svg.replace('<g id="', f'<g id="c{salt:x}-')

@@ -1,0 +1,102 @@
+"""What a report is made of, and its rendering. Text is escaped; only chart SVG is markup."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+
+from ..core.errors import RsiqaError
+from ..core.language import language, tr
+from ..version import VERSION
+
+
+@dataclass(frozen=True)
+class Swatch:
+    colour: str
+    label: str
+    hatched: bool = False
+
+
+@dataclass(frozen=True)
+class Label:
+    """Text over a picture, placed in percent of its width and height."""
+
+    text: str
+    left: float
+    top: float
+    width: float
+    height: float
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A picture (a data URI) or a chart (SVG). With neither, the chart could not be drawn."""
+
+    caption: str
+    description: str
+    """The text alternative."""
+    picture: str = ""
+    chart: str = ""
+    legend: Sequence[Swatch] = ()
+    labels: Sequence[Label] = ()
+
+
+@dataclass(frozen=True)
+class Table:
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    caption: str = ""
+    text_columns: int = 1
+    """How many leading columns hold words, not numbers."""
+
+
+@dataclass(frozen=True)
+class Section:
+    heading: str
+    text: Sequence[str] = ()
+    figures: Sequence[Figure] = ()
+    tables: Sequence[Table] = ()
+    columns: int = 2
+    """Figures side by side, where the page is wide enough."""
+
+
+@dataclass(frozen=True)
+class ScoreLine:
+    title: str
+    key: str
+    value: str
+    direction: str
+    reading: str
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    subject: str
+    finding: str
+    sections: Sequence[Section]
+    tone: str = "plain"
+    """"good", "warn", "bad" or "plain"."""
+    scores: Sequence[ScoreLine] = ()
+    facts: Sequence[tuple[str, str]] = ()
+    notes: Sequence[str] = ()
+    references: Sequence[str] = field(default_factory=tuple)
+
+
+def render(page: Page) -> str:
+    try:
+        import jinja2
+    except ImportError:
+        raise RsiqaError(tr("Reports need Jinja2; install it, or leave the report out.")) from None
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(str(Path(__file__).parent / "templates")),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template("page.html").render(
+        page=page, tr=tr, language=language(), version=VERSION, today=date.today().isoformat()
+    )

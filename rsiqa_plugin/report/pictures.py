@@ -1,0 +1,105 @@
+"""Previews and quality maps as PNG data URIs, with numpy and zlib alone."""
+
+from __future__ import annotations
+
+import base64
+import struct
+import zlib
+
+import numpy as np
+
+from ..assess.assessment import Assessment
+from ..assess.legend import UNSCORED_COLOUR, legend_of
+from ..assess.thumbnail import Thumbnail
+from ..core.arrays import Array
+from ..core.language import tr
+from ..core.windows import halved
+from .page import Figure, Swatch
+
+_SHOWN_SIDE = 640
+
+
+def stretch_limits(planes: Array) -> Array:
+    """Each plane's darkest and brightest shown value, shaped to broadcast over it."""
+    samples = [plane[::2, ::2][np.isfinite(plane[::2, ::2])] for plane in planes]
+    limits = np.transpose([np.percentile(s, (0.5, 99)) if s.size else (0, 1) for s in samples])
+    if np.ptp(limits, axis=0).min() > 0.6 * np.ptp(limits):
+        limits[0], limits[1] = limits.min(), limits.max()  # balanced bands keep their colours
+    return limits[..., None, None]
+
+
+def stretched(planes: Array, limits: Array | None = None) -> Array:
+    """One or three planes as red, green and blue from 0 to 1, NaN where they are not valid."""
+    low, high = stretch_limits(planes) if limits is None else limits
+    scaled = np.clip((planes - low) / np.where(high > low, high - low, 1), 0, 1)
+    # A pixel that only some bands lack is drawn, dark in those.
+    scaled = np.where(np.isnan(planes).all(axis=0), np.nan, np.nan_to_num(scaled))
+    return np.broadcast_to(scaled, (3, *planes.shape[1:]))
+
+
+def rgb_of(colour: str) -> Array:
+    return np.frombuffer(bytes.fromhex(colour[1:]), np.uint8) / 255
+
+
+def data_uri(colours: Array, flips: tuple[int, int] = (1, 1), side: int = _SHOWN_SIDE) -> str:
+    """Red, green and blue planes from 0 to 1 as a PNG, transparent where they are NaN."""
+    opaque = ~np.isnan(colours).any(axis=0)
+    planes = np.array([*np.where(opaque, colours, 0), opaque], np.float32)
+    if max(opaque.shape) > 1.25 * side:
+        planes = np.array([halved(plane) for plane in planes]) / 4
+        planes[:3] /= np.maximum(planes[3], 0.25)
+    rgba = np.rint(planes * 255).astype(np.uint8).transpose(1, 2, 0)[:: flips[0], :: flips[1]]
+    # Browsers smooth what they enlarge, which would pass for blur.
+    zoom = max(side // max(rgba.shape[:2]), 1)
+    rgba = rgba.repeat(zoom, axis=0).repeat(zoom, axis=1)
+    return "data:image/png;base64," + base64.b64encode(_png(rgba)).decode("ascii")
+
+
+def _png(rgba: Array) -> bytes:
+    height, width = rgba.shape[:2]
+    rows = rgba.reshape(height, -1)
+    # PNG's filter 2 stores each row less the one above it.
+    filtered = np.insert(np.diff(rows, axis=0, prepend=np.zeros_like(rows[:1])), 0, 2, axis=1)
+    chunks = (
+        b"IHDR" + struct.pack(">IIBBBBB", width, height, 8, 6, 0, 0, 0),
+        b"IDAT" + zlib.compress(filtered.tobytes(), 3),
+        b"IEND",
+    )
+    framed = (struct.pack(">I", len(c) - 4) + c + struct.pack(">I", zlib.crc32(c)) for c in chunks)
+    return b"\x89PNG\r\n\x1a\n" + b"".join(framed)
+
+
+def preview(
+    thumbnail: Thumbnail, flips: tuple[int, int], caption: str, limits: Array | None = None
+) -> Figure:
+    return Figure(caption, caption, picture=data_uri(stretched(thumbnail.planes, limits), flips))
+
+
+def quality_map(
+    assessment: Assessment, key: str, thumbnail: Thumbnail, legend_from: Array | None = None
+) -> Figure:
+    """A block score in its legend's colours, shaded by the scene so that places can be told."""
+    score, values, layout = assessment.described[key], assessment.blocks[key], assessment.layout
+    legend = legend_of(score, values if legend_from is None else legend_from)
+    classes = np.searchsorted([each.high for each in legend], values)
+    palette = np.array([*(rgb_of(each.colour) for each in legend), rgb_of(UNSCORED_COLOUR)])
+    rows = np.searchsorted(layout.row_edges, thumbnail.rows, side="right") - 1
+    columns = np.searchsorted(layout.column_edges, thumbnail.columns, side="right") - 1
+    drawn = classes[np.ix_(rows, columns)]
+    colours = palette.T.astype(np.float32)[:, drawn]
+    period = max(max(drawn.shape) // 50, 4)
+    stripes = np.add.outer(np.arange(len(rows)), np.arange(len(columns))) % period < period / 3
+    colours[:, (drawn == len(legend)) & stripes] = 1
+    shade = stretched(thumbnail.planes).mean(axis=0)
+    swatches = [Swatch(each.colour, each.label) for each in legend]
+    if (np.isnan(values) & assessment.occupied).any():
+        swatches.append(Swatch(UNSCORED_COLOUR, tr("not assessable"), hatched=True))
+    return Figure(
+        score.title,
+        tr(
+            "Map of {score} by block, from dark purple for the worst to yellow for the best.",
+            score=score.title,
+        ),
+        picture=data_uri(0.8 * colours + 0.2 * shade, layout.grid.flips),
+        legend=swatches,
+    )

@@ -1,0 +1,68 @@
+"""The report of the no-reference tool."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..assess.assessment import Assessment
+from ..assess.score import formatted
+from ..assess.wnss import WnssDetail
+from ..core.arrays import Array, mean_of_defined
+from ..core.language import tr
+from .charts import COLOURS, Axes, chart
+from .frame import framed, summary_table
+from .page import Figure, Page, Section
+from .pictures import preview, quality_map
+
+_SUBBANDS = [f"{level} {part}" for level in (4, 3, 2, 1) for part in ("HV", "D")]
+
+
+def wnss_page(assessment: Assessment) -> Page:
+    detail: WnssDetail = assessment.detail
+    sections = []
+    if detail.thumbnail:
+        figures = [
+            preview(detail.thumbnail, assessment.layout.grid.flips, tr("The scene, stretched for display")),
+            quality_map(assessment, "WNSS", detail.thumbnail),
+        ]
+        sections.append(Section(tr("Where it is good and bad"), figures=figures))
+    if assessment.scores["WNSS"] is not None:
+        sections.append(Section(tr("Subband profile"), figures=[_profile_chart(detail.profiles)], columns=1))
+    sections.append(Section(tr("By band"), tables=[summary_table(assessment)]))
+    return framed(
+        assessment,
+        title=tr("Image quality without a reference"),
+        subject=detail.name,
+        finding=tr("This scene's WNSS is {value}.", value=formatted(assessment.scores["WNSS"])),
+        sections=sections,
+    )
+
+
+def _profile_chart(profiles: Array) -> Figure:
+    """The paper's figure 1 for this scene."""
+    index, profile = np.arange(len(_SUBBANDS)), mean_of_defined(profiles, axis=0)
+    # Noise lifts the finest level, so the line is fitted to the three above it, as BS is.
+    line = np.polyval(np.polyfit(index[:6], profile[:6], 1), index)
+
+    def draw(axes: Axes) -> None:
+        if len(profiles) > 1:
+            spread = np.nanmin(profiles, axis=0), np.nanmax(profiles, axis=0)
+            axes.fill_between(
+                index, *spread, color=COLOURS[0], alpha=0.15, lw=0, label=tr("range of the bands")
+            )
+        axes.plot(index, profile, "o-", color=COLOURS[0], label=tr("this scene"))
+        axes.plot(index, line, "--", color=COLOURS[1], label=tr("straight line of a natural scene"))
+        axes.set_xticks(index, _SUBBANDS)
+        axes.set_xlabel(tr("Wavelet level and direction, coarse to fine"))
+        axes.set_ylabel(tr("Mean log2 |C| (grey levels)"))
+        axes.grid(True)
+        axes.legend()
+
+    return chart(
+        draw,
+        tr(
+            "A natural scene's detail falls along a straight line. Blur makes the profile zigzag between the "
+            "horizontal and vertical (HV) and the diagonal (D) subbands; noise lifts its fine end."
+        ),
+        tr("The subband profile, coarse to fine: {values}.", values=", ".join(f"{v:.2f}" for v in profile)),
+    )
