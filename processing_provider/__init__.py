@@ -1,0 +1,1 @@
+"""The QGIS Processing provider: the only code that imports qgis."""

@@ -1,0 +1,1 @@
+"""One thin file a tool: parameters in, one call, outputs out."""

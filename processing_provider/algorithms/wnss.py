@@ -1,0 +1,71 @@
+"""rsiqa:wnss"""
+
+from __future__ import annotations
+
+from ...rsiqa_plugin.assess.wnss import assess_wnss
+from ...rsiqa_plugin.assess.wnss_scores import SCORES
+from ...rsiqa_plugin.core.language import phrase, tr
+from ...rsiqa_plugin.core.noreference import BLOCK_SIZE, SMALLEST_SIDE
+from ...rsiqa_plugin.core.wavelet import DEFAULT_WAVELET
+from ...rsiqa_plugin.core.wnss import BLUR_WEIGHT
+from .. import parameters
+from ..inputs import Inputs
+from ..scoring import ScoringTool
+from ..tool import Values
+
+
+class Wnss(ScoringTool):
+    ID = "wnss"
+    TITLE = phrase("Image quality without a reference (WNSS)")
+    HELP = (
+        phrase("Tells how sharp and clean a scene is, and maps where it is not, from the scene alone."),
+        phrase(
+            "Pixels are read on their own grid, and NoData, masks and fill are left out. Each band is scored "
+            "by itself, and the headline is their mean. It is meant for optical imagery."
+        ),
+    )
+    TAGS = "quality,noise,blur,sharpness,snr,mtf,wavelet,no-reference"
+    SCORES = SCORES
+    ASSESS = staticmethod(assess_wnss)
+
+    def declare(self) -> list[parameters.Parameter]:
+        wavelet = parameters.text(
+            "WAVELET",
+            tr("Wavelet"),
+            tr("For WNSS only. bior4.4 (CDF 9/7) is built in; any other discrete wavelet needs PyWavelets."),
+            DEFAULT_WAVELET,
+        )
+        blur_weight = parameters.number(
+            "BLUR_WEIGHT",
+            tr("Blur weight"),
+            tr("For WNSS only: the weight of blur strength against noise strength. The paper uses 1.6."),
+            BLUR_WEIGHT,
+            minValue=0,
+        )
+        return [
+            parameters.raster("INPUT", tr("Raster"), tr("The scene to score, as it was delivered.")),
+            parameters.bands(
+                "BANDS", tr("Bands"), "INPUT", tr("The bands to score. If empty, all but a true alpha band.")
+            ),
+            parameters.number(
+                "BLOCK_SIZE",
+                tr("Block size (pixels)"),
+                tr("The side of the blocks in the quality map. It does not change the headline scores."),
+                BLOCK_SIZE,
+                minValue=SMALLEST_SIDE,
+            ),
+            parameters.data_range(tr("each band")),
+            parameters.advanced(wavelet),
+            parameters.advanced(blur_weight),
+        ]
+
+    def read(self, inputs: Inputs) -> Values:
+        return {
+            "source": inputs.raster("INPUT"),
+            "bands": inputs.bands("BANDS"),
+            "block_size": inputs.integer("BLOCK_SIZE"),
+            "data_range": inputs.optional_number("DATA_RANGE"),
+            "wavelet": inputs.text("WAVELET"),
+            "blur_weight": inputs.number("BLUR_WEIGHT"),
+            "masking": inputs.masking(),
+        }

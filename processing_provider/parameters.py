@@ -1,0 +1,123 @@
+"""Short ways to declare a parameter together with its help."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from qgis.core import (
+    QgsProcessing,
+    QgsProcessingParameterBand,
+    QgsProcessingParameterBoolean,
+    QgsProcessingParameterDefinition,
+    QgsProcessingParameterEnum,
+    QgsProcessingParameterFeatureSink,
+    QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterFileDestination,
+    QgsProcessingParameterNumber,
+    QgsProcessingParameterRasterDestination,
+    QgsProcessingParameterRasterLayer,
+    QgsProcessingParameterString,
+)
+
+from ..rsiqa_plugin.core.language import tr
+
+Parameter = Any
+"""A QgsProcessingParameterDefinition."""
+
+
+def explained(parameter: Parameter, explanation: str) -> Parameter:
+    parameter.setHelp(explanation)
+    return parameter
+
+
+def advanced(parameter: Parameter) -> Parameter:
+    parameter.setFlags(parameter.flags() | QgsProcessingParameterDefinition.Flag.FlagAdvanced)
+    return parameter
+
+
+def raster(name: str, label: str, explanation: str) -> Parameter:
+    return explained(QgsProcessingParameterRasterLayer(name, label), explanation)
+
+
+def bands(name: str, label: str, layer: str, explanation: str) -> Parameter:
+    parameter = QgsProcessingParameterBand(name, label, None, layer, optional=True, allowMultiple=True)
+    return explained(parameter, explanation)
+
+
+def number(name: str, label: str, explanation: str, default: float | None = None, **limits: Any) -> Parameter:
+    """An integer if `default` is one, and optional if there is none."""
+    kinds = QgsProcessingParameterNumber.Type
+    kind = kinds.Integer if isinstance(default, int) else kinds.Double
+    parameter = QgsProcessingParameterNumber(name, label, kind, default, default is None, **limits)
+    return explained(parameter, explanation)
+
+
+def switch(name: str, label: str, explanation: str, *, default: bool) -> Parameter:
+    return explained(QgsProcessingParameterBoolean(name, label, default), explanation)
+
+
+def text(name: str, label: str, explanation: str, default: str | None = None) -> Parameter:
+    parameter = QgsProcessingParameterString(name, label, default, optional=default is None)
+    return explained(parameter, explanation)
+
+
+def choice(name: str, label: str, explanation: str, options: Sequence[str], default: int = 0) -> Parameter:
+    return explained(
+        QgsProcessingParameterEnum(name, label, list(options), defaultValue=default), explanation
+    )
+
+
+def data_range(of_what: str) -> Parameter:
+    explanation = tr(
+        "The span of values that counts as 255 grey levels. If empty: 255 for 8-bit data, otherwise the "
+        "span from the 0.5th to the 99.5th percentile of {what}.",
+        what=of_what,
+    )
+    return advanced(number("DATA_RANGE", tr("Grey range"), explanation, minValue=0))
+
+
+def area() -> Parameter:
+    polygons = [QgsProcessing.SourceType.TypeVectorPolygon]
+    return explained(
+        QgsProcessingParameterFeatureSource("AREA", tr("Area to score"), polygons, optional=True),
+        tr("Polygons in any CRS. Only the pixels whose centres lie in them are scored."),
+    )
+
+
+def masking() -> list[Parameter]:
+    nodata = number(
+        "NODATA",
+        tr("One more value to leave out"),
+        tr("A stored value that marks missing pixels, besides the raster's own NoData, mask and alpha."),
+    )
+    detect_fill = switch(
+        "DETECT_FILL",
+        tr("Leave out undeclared fill"),
+        tr(
+            "If zeros reach in from the edges over 1 % of a raster or more, as in Sentinel-2 and Landsat "
+            "deliveries, pixels that are zero in all bands are left out."
+        ),
+        default=True,
+    )
+    return [advanced(nodata), advanced(detect_fill)]
+
+
+def raster_destination(name: str, label: str, explanation: str, *, optional: bool) -> Parameter:
+    return explained(QgsProcessingParameterRasterDestination(name, label, optional=optional), explanation)
+
+
+def sink(name: str, label: str, explanation: str, *, polygons: bool, by_default: bool) -> Parameter:
+    kinds = QgsProcessing.SourceType
+    kind = kinds.TypeVectorPolygon if polygons else kinds.TypeVector
+    parameter = QgsProcessingParameterFeatureSink(
+        name, label, kind, optional=True, createByDefault=by_default
+    )
+    return explained(parameter, explanation)
+
+
+def report() -> Parameter:
+    return explained(
+        QgsProcessingParameterFileDestination("OUTPUT_HTML", tr("Report"), "HTML (*.html)", optional=True),
+        tr("One self-contained HTML file, ready to send or print."),
+    )

@@ -1,0 +1,48 @@
+"""The `rsiqa` provider."""
+
+from __future__ import annotations
+
+from qgis.core import QgsProcessingProvider
+from qgis.PyQt.QtGui import QIcon
+
+from ..rsiqa_plugin.core.language import tr
+from ..rsiqa_plugin.raster.writer import RASTER_EXTENSIONS
+from ..rsiqa_plugin.version import VERSION
+from .algorithms.wnss import Wnss
+from .tool import icon_path
+
+_TOOLS = (Wnss,)
+
+
+class RsiqaProvider(QgsProcessingProvider):
+    def id(self) -> str:
+        return "rsiqa"
+
+    def name(self) -> str:
+        return "RSIQA"
+
+    def longName(self) -> str:
+        return tr("RSIQA: remote-sensing image quality")
+
+    def versionInfo(self) -> str:
+        return VERSION
+
+    def icon(self) -> QIcon:
+        return QIcon(self.svgIconPath())
+
+    def svgIconPath(self) -> str:
+        return icon_path("rsiqa")
+
+    def loadAlgorithms(self) -> None:
+        for tool in _TOOLS:
+            self.addAlgorithm(tool())
+
+    def defaultRasterFileExtension(self) -> str:
+        return RASTER_EXTENSIONS[0]
+
+    def supportedOutputRasterLayerExtensions(self) -> list[str]:
+        return list(RASTER_EXTENSIONS)
+
+    def supportedOutputRasterLayerFormatAndExtensions(self) -> list[tuple[str, str]]:
+        """What QGIS 4 asks instead."""
+        return [("GTiff", extension) for extension in RASTER_EXTENSIONS]

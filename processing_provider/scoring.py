@@ -1,0 +1,140 @@
+"""Turns any assessment into number outputs, block raster, score layer, table, report and log."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+from qgis.core import QgsGeometry, QgsPointXY, QgsProcessingFeedback, QgsProcessingOutputNumber
+
+from ..rsiqa_plugin.assess.assessment import Assessment
+from ..rsiqa_plugin.assess.export import write_block_raster
+from ..rsiqa_plugin.assess.legend import legend_of
+from ..rsiqa_plugin.assess.score import Score, formatted
+from ..rsiqa_plugin.core.language import tr
+from ..rsiqa_plugin.raster.walk import Walk, stage
+from ..rsiqa_plugin.report.write import write_report
+from . import parameters
+from .destinations import Destinations, Row
+from .styles import style_blocks, style_raster
+from .tool import Tool, Values
+
+_SCORING_SHARE = 0.95
+
+
+class ScoringTool(Tool):
+    """A tool whose `read` returns the arguments of one `assess_` function."""
+
+    SCORES: ClassVar[tuple[Score, ...]]
+    ASSESS: ClassVar[staticmethod[..., Assessment]]
+
+    def shortHelpString(self) -> str:
+        lines = (f"{s.key}: {tr(s.reading)} ({tr(s.better.value)})" for s in self.SCORES)
+        return "\n\n".join([super().shortHelpString(), *lines])
+
+    def initAlgorithm(self, configuration: Values | None = None) -> None:
+        super().initAlgorithm(configuration)
+        for parameter in (parameters.area(), *parameters.masking(), *_destinations()):
+            self.addParameter(parameter)
+        for score in self.SCORES:
+            self.addOutput(QgsProcessingOutputNumber(score.key, score.title))
+
+    def work(self, arguments: Values, outputs: Destinations, walk: Walk) -> Values:
+        assessment = self.ASSESS(
+            **arguments,
+            blocks=outputs.wants("OUTPUT_RASTER", "OUTPUT_SCORES"),
+            preview=outputs.wants("OUTPUT_HTML"),
+            walk=stage(walk, 0, _SCORING_SHARE),
+        )
+        _log(assessment, outputs.feedback)
+        for name, write in _WRITERS.items():
+            if outputs.wants(name):
+                outputs.check_cancel()
+                write(assessment, outputs, name)
+        return self.numbers(assessment, outputs)
+
+    def numbers(self, assessment: Assessment, outputs: Destinations) -> Values:
+        return dict(assessment.scores)
+
+
+def _destinations() -> list[parameters.Parameter]:
+    return [
+        parameters.raster_destination(
+            "OUTPUT_RASTER",
+            tr("Block raster"),
+            tr("A GeoTIFF with one pixel a block and one named band a score."),
+            optional=True,
+        ),
+        parameters.sink(
+            "OUTPUT_SCORES",
+            tr("Score layer"),
+            tr("The blocks as polygons, with a field for each score."),
+            polygons=True,
+            by_default=False,
+        ),
+        parameters.sink(
+            "OUTPUT_TABLE",
+            tr("Table"),
+            tr("The scores as a table, with a row for each band or candidate."),
+            polygons=False,
+            by_default=False,
+        ),
+        parameters.report(),
+    ]
+
+
+def _log(assessment: Assessment, feedback: QgsProcessingFeedback) -> None:
+    for name, value in (*assessment.inputs, *assessment.settings):
+        feedback.pushInfo(f"{name}: {value}")
+    for note in assessment.notes:
+        feedback.pushInfo(note)
+    for key, score in assessment.scores.items():
+        feedback.pushInfo(f"{assessment.described[key].title} = {formatted(score)}")
+
+
+def _write_raster(assessment: Assessment, outputs: Destinations, name: str) -> None:
+    write_block_raster(assessment, outputs.paths[name])
+    leading = assessment.leading
+    outputs.style(name, partial(style_raster, legend_of(leading, assessment.blocks[leading.key])))
+
+
+def _write_scores(assessment: Assessment, outputs: Destinations, name: str) -> None:
+    columns = {"BLOCK_ROW": int, "BLOCK_COL": int, **dict.fromkeys(assessment.blocks, float)}
+    outputs.write_features(name, columns, _block_rows(assessment), assessment.layout.grid.crs)
+    leading = assessment.leading
+    outputs.style(
+        name, partial(style_blocks, legend_of(leading, assessment.blocks[leading.key]), leading.key)
+    )
+
+
+def _block_rows(assessment: Assessment) -> Iterator[Row]:
+    corners = assessment.layout.corners()
+    for row, occupied in enumerate(assessment.occupied):
+        upper, lower = ([QgsPointXY(*point) for point in line] for line in corners[row : row + 2].tolist())
+        values = np.transpose([plane[row] for plane in assessment.blocks.values()]).tolist()
+        for column in np.flatnonzero(occupied).tolist():
+            ring = [upper[column], upper[column + 1], lower[column + 1], lower[column], upper[column]]
+            scores = (None if np.isnan(value) else value for value in values[column])
+            yield QgsGeometry.fromPolygonXY([ring]), [row, column, *scores]
+
+
+def _write_table(assessment: Assessment, outputs: Destinations, name: str) -> None:
+    kinds = {column.key: column.kind for column in assessment.columns}
+    columns = {key: kinds.get(key, float) for key in assessment.rows[0]}
+    rows = ((None, [row[key] for key in columns]) for row in assessment.rows)
+    outputs.write_features(name, columns, rows, None)
+
+
+def _write_report(assessment: Assessment, outputs: Destinations, name: str) -> None:
+    write_report(assessment, outputs.paths[name])
+
+
+# Sinks come last: one in a database cannot be staged, so nothing should fail after it.
+_WRITERS: dict[str, Callable[[Assessment, Destinations, str], None]] = {
+    "OUTPUT_HTML": _write_report,
+    "OUTPUT_RASTER": _write_raster,
+    "OUTPUT_SCORES": _write_scores,
+    "OUTPUT_TABLE": _write_table,
+}

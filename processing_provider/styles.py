@@ -1,0 +1,121 @@
+"""Draws block rasters and score layers in their legend's classes."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections import deque
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from qgis.core import (
+    QgsColorRampShader,
+    QgsExpression,
+    QgsFillSymbol,
+    QgsMapLayer,
+    QgsProcessingContext,
+    QgsProcessingFeedback,
+    QgsProcessingLayerPostProcessorInterface,
+    QgsRasterLayer,
+    QgsRasterShader,
+    QgsRuleBasedRenderer,
+    QgsSingleBandPseudoColorRenderer,
+    QgsVectorLayer,
+)
+from qgis.PyQt.QtGui import QColor
+
+from ..rsiqa_plugin.assess.legend import UNSCORED_COLOUR, LegendClass
+from ..rsiqa_plugin.core.language import tr
+from ..rsiqa_plugin.raster.writer import RASTER_EXTENSIONS
+
+Restyle = Callable[[QgsMapLayer], None]
+
+_OPACITY = 0.75
+
+
+def style_raster(legend: Sequence[LegendClass], layer: QgsRasterLayer) -> None:
+    low, high = legend[0].high, legend[-1].low
+    ramp = QgsColorRampShader(low, high)
+    ramp.setColorRampType(QgsColorRampShader.Type.Discrete)
+    ramp.setColorRampItemList(
+        [QgsColorRampShader.ColorRampItem(each.high, QColor(each.colour), each.label) for each in legend]
+    )
+    shader = QgsRasterShader(low, high)
+    shader.setRasterShaderFunction(ramp)
+    renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), 1, shader)
+    renderer.setClassificationMin(low)
+    renderer.setClassificationMax(high)
+    renderer.setOpacity(_OPACITY)
+    layer.setRenderer(renderer)
+
+
+def field_reference(layer: QgsVectorLayer, key: str) -> str:
+    """A shapefile keeps ten letters of a field's name."""
+    name = key if layer.fields().lookupField(key) >= 0 else key[:10]
+    return str(QgsExpression.quotedColumnRef(name))
+
+
+def style_blocks(legend: Sequence[LegendClass], key: str, layer: QgsVectorLayer) -> None:
+    field = field_reference(layer, key)
+    rules = []
+    for each in legend:
+        limits = ((">", each.low), ("<=", each.high))
+        tests = [f"{field} {sign} {limit!r}" for sign, limit in limits if math.isfinite(limit)]
+        rules.append((" AND ".join(tests), each.label, each.colour, "solid"))
+    rules.append((f"{field} IS NULL", tr("not assessable"), UNSCORED_COLOUR, "b_diagonal"))
+    apply_rules(layer, rules)
+
+
+def apply_rules(layer: QgsVectorLayer, rules: Sequence[tuple[str, str, str, str]]) -> None:
+    """Each rule is a filter, a label, a colour and a fill pattern."""
+    root = QgsRuleBasedRenderer.Rule(None)
+    for expression, label, colour, pattern in rules:
+        symbol = QgsFillSymbol.createSimple(
+            {"color": colour, "style": pattern, "outline_color": colour, "outline_width": "0.1"}
+        )
+        root.appendChild(QgsRuleBasedRenderer.Rule(symbol, 0, 0, expression, label))
+    layer.setRenderer(QgsRuleBasedRenderer(root))
+    layer.setOpacity(_OPACITY)
+
+
+def save_style(path: str, apply: Restyle, *, sidecar: bool) -> None:
+    """Keep the style with the file: inside a GeoPackage, or else in a .qml beside it."""
+    stem, extension = os.path.splitext(path)
+    is_raster = extension[1:].lower() in RASTER_EXTENSIONS
+    layer = QgsRasterLayer(path, "", "gdal") if is_raster else QgsVectorLayer(path, "", "ogr")
+    if not layer.isValid():
+        raise OSError(tr("it does not open after writing"))
+    if not layer.isSpatial():
+        return
+    apply(layer)
+    if extension.lower() == ".gpkg":
+        layer.saveStyleToDatabase("RSIQA", "", True, "")
+    elif sidecar and not os.path.exists(stem + ".qml"):
+        message, saved = layer.saveNamedStyle(stem + ".qml")
+        if not saved:
+            raise OSError(message)
+    del layer
+    # On closing, QGIS leaves statistics that nobody asked for.
+    Path(path + ".aux.xml").unlink(missing_ok=True)
+
+
+class _Restyler(QgsProcessingLayerPostProcessorInterface):
+    def __init__(self, apply: Restyle) -> None:
+        super().__init__()
+        self._apply = apply
+
+    def postProcessLayer(
+        self, layer: QgsMapLayer, context: QgsProcessingContext, feedback: QgsProcessingFeedback
+    ) -> None:
+        self._apply(layer)
+        layer.triggerRepaint()
+
+
+# Python would collect a post-processor before QGIS calls it. A batch loads its layers row by row.
+_ALIVE: deque[_Restyler] = deque(maxlen=1000)
+
+
+def restyle_when_loaded(context: QgsProcessingContext, output: str, apply: Restyle) -> None:
+    if context.willLoadLayerOnCompletion(output):
+        _ALIVE.append(_Restyler(apply))
+        context.layerToLoadOnCompletionDetails(output).setPostProcessor(_ALIVE[-1])
