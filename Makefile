@@ -1,0 +1,36 @@
+# The first python3 on PATH may not be the one that has PyQGIS.
+PYTHON ?= /usr/bin/python3
+VENV := .build/venv
+TOOLS := $(VENV)/bin/python
+
+export PYTHONDONTWRITEBYTECODE := 1
+# Read by the scripts from the environment, so that no path passes through the shell.
+export RASTER
+
+.PHONY: demo test lint tools clean
+
+demo:
+	@bash scripts/install-missing run
+	@$(PYTHON) -m scripts.demo
+
+test: lint
+	$(TOOLS) -m pytest -n 2
+
+# mypy checks the plugin under its installed name, since the checkout's folder may have any.
+lint: tools
+	$(TOOLS) -m ruff check .
+	$(TOOLS) -m ruff format --check .
+	@$(TOOLS) -m scripts.package copy .build/typed
+	MYPYPATH=.build/typed $(TOOLS) -m mypy -p rsiqa
+	$(TOOLS) -m mypy --explicit-package-bases scripts
+
+tools:
+	@bash scripts/install-missing test
+	@cmp -s requirements-dev.txt $(VENV)/installed.txt || { \
+		echo "Installing into $(VENV) with pip:" $$(cat requirements-dev.txt) && \
+		$(PYTHON) -m venv --system-site-packages $(VENV) && \
+		$(TOOLS) -m pip install -q -r requirements-dev.txt && \
+		cp requirements-dev.txt $(VENV)/installed.txt; }
+
+clean:
+	rm -rf .build dist

@@ -1,0 +1,69 @@
+"""Runs the real qgis_process on the plugin, in a profile of its own."""
+
+from __future__ import annotations
+
+import json
+import os
+import shutil
+import subprocess
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from .package import NAME, copy_plugin
+
+
+class RunError(Exception):
+    """qgis_process refused or failed; the message is what it printed."""
+
+
+def private_environment(folder: Path) -> dict[str, str]:
+    """Variables that keep QGIS off the screen and out of the user's profile."""
+    (folder / "runtime").mkdir(parents=True, exist_ok=True, mode=0o700)
+    return {
+        "QGIS_CUSTOM_CONFIG_PATH": str(folder / "config"),
+        "QGIS_PLUGINPATH": str(folder / "plugins"),
+        "QT_QPA_PLATFORM": "offscreen",
+        "XDG_RUNTIME_DIR": str(folder / "runtime"),
+        "XDG_CONFIG_HOME": str(folder / "xdg-config"),
+        "XDG_DATA_HOME": str(folder / "xdg-data"),
+        "XDG_CACHE_HOME": str(folder / "xdg-cache"),
+        # QGIS takes its Python's home from the first python3 on PATH.
+        "PATH": os.pathsep.join(["/usr/bin", os.environ.get("PATH", "")]),
+    }
+
+
+class QgisProcess:
+    def __init__(self, folder: Path, *, copy: bool = True) -> None:
+        self.folder = folder
+        self.environment = {**os.environ, **private_environment(folder)}
+        if copy:
+            copy_plugin(folder / "plugins")
+        # It exits with 1 if the plugin is already enabled.
+        self.call("plugins", "enable", NAME)
+
+    def call(self, *arguments: str) -> subprocess.CompletedProcess[str]:
+        # Debian 12's launcher script is broken, and the program behind it is not.
+        program = shutil.which("qgis_process.bin") or "qgis_process"
+        return subprocess.run(
+            [program, *arguments],
+            env=self.environment,
+            cwd=self.folder,
+            capture_output=True,
+            encoding="utf-8",
+            errors="replace",
+            check=False,
+        )
+
+    def run(self, algorithm: str, parameters: Mapping[str, Any]) -> dict[str, Any]:
+        """The JSON that a run prints, with its "results" and its "log"."""
+        pairs = [
+            f"{name}={each}"
+            for name, value in parameters.items()
+            for each in (value if isinstance(value, list) else [value])
+        ]
+        done = self.call("--json", "run", algorithm, "--", *pairs)
+        if done.returncode:
+            raise RunError((done.stderr + done.stdout).strip())
+        answer: dict[str, Any] = json.loads(done.stdout[done.stdout.index("{") :])
+        return answer

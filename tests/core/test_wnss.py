@@ -1,0 +1,109 @@
+import sys
+
+import numpy as np
+import pytest
+import pywt
+from scipy import ndimage
+
+from rsiqa_plugin import RsiqaError, wnss
+from rsiqa_plugin.core.wavelet import Transform, find_wavelet
+from rsiqa_plugin.core.windows import Window
+from tests.support import masks
+from tests.support.plain_wnss import grey_range, lying_in, mostly_valid, plain_wnss
+from tests.support.rasters import read, scene
+from tests.support.shared import DATA, needs_data
+
+
+def assert_agrees(scores, expected, within=0.005):
+    assert {key: scores[key] for key in expected} == pytest.approx(expected, abs=within)
+
+
+@pytest.mark.filterwarnings("ignore:Level value")
+@pytest.mark.parametrize("name", ["bior4.4", "haar", "db4", "sym8", "coif3", "db20"])
+@pytest.mark.parametrize("shape", [(32, 32), (33, 47), (129, 250)])
+def test_coefficients_are_those_of_pywavelets(name, shape):
+    plane, whole = np.random.default_rng(1).normal(size=shape), Window.whole(shape)
+    levels = Transform(find_wavelet(name), shape, whole).levels(plane, whole)
+    expected = pywt.wavedec2(plane, name, mode="symmetric", level=4)[:0:-1]
+    for level, subbands in zip(levels, expected, strict=True):
+        np.testing.assert_allclose(level.magnitudes, np.abs(subbands), atol=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore:Level value")
+@pytest.mark.parametrize("shape", [(32, 32), (37, 301), (255, 257), (767, 701)])
+@pytest.mark.parametrize("dtype", [np.uint8, np.int16, np.uint32, np.float32, np.float64])
+def test_odd_sizes_and_types(shape, dtype):
+    band = scene(*shape, dtype=dtype)
+    assert_agrees(wnss(band).scores, plain_wnss(band))
+
+
+def test_settings():
+    band = scene()
+    result = wnss(band, data_range=4095, wavelet="db4", blur_weight=2.5)
+    assert_agrees(result.scores, plain_wnss(band, 4095, "db4", 2.5))
+
+
+def test_a_large_offset_and_an_outlier_keep_the_detail():
+    band = scene(dtype=np.float64) / 1000 + 1e7
+    band[5, 5] += 1e5
+    assert wnss(band).data_range == pytest.approx(grey_range(band), rel=1e-3)
+    assert_agrees(wnss(band).scores, plain_wnss(band))
+
+
+def test_detail_below_float32_rounding():
+    band = ndimage.gaussian_filter(scene(dtype=np.float64), 5, truncate=8)
+    assert_agrees(wnss(band).scores, plain_wnss(band))
+
+
+@pytest.mark.parametrize("size", [64, 100, 128])
+def test_a_block_is_the_same_statistic_over_its_own_coefficients(size):
+    band = scene(300, 340)
+    blocks = wnss(band, block_size=size).blocks
+    for row, column in [(0, 0), (1, 2), (2, 2)]:
+        top, left = row * size, column * size
+        keep = lying_in(top, left, min(top + size, 300), min(left + size, 340))
+        assert_agrees({k: v[row, column] for k, v in blocks.items()}, plain_wnss(band, keep=keep), 1e-3)
+
+
+def test_saturation_is_the_pile_at_the_top():
+    band = scene(200, 200, dtype=np.float32)
+    assert wnss(band).scores["SATURATED_FRACTION"] == 0
+    band[:20] = 9000
+    assert wnss(band).scores["SATURATED_FRACTION"] == pytest.approx(0.1)
+
+
+@needs_data
+def test_nodata_hardly_moves_a_typical_scene():
+    moves = []
+    for path in sorted((DATA / "scenes").glob("*.tif")):
+        band = read(path)
+        band = band if band.ndim == 2 else band[0]
+        whole, footprint = wnss(band).scores["WNSS"], masks.slanted_footprint(band.shape)
+        there = plain_wnss(band, grey_range(band[footprint]), keep=mostly_valid(footprint))["WNSS"]
+        cases = ((masks.holes(band.shape), whole), (masks.scan_gaps(band.shape), whole), (footprint, there))
+        moves.append([abs(wnss(band, valid=valid).scores["WNSS"] - was) for valid, was in cases])
+    assert (np.percentile(moves, 85, axis=0) < [0.01, 0.025, 0.015]).all()
+
+
+@pytest.mark.parametrize(
+    ("image", "options", "cause"),
+    [
+        (np.ones((64, 64)), {}, "constant"),
+        (np.full((64, 64), np.nan), {}, "no valid pixels"),
+        (np.eye(31), {}, "too small"),
+        (np.ones((3, 64, 64)), {}, "one band at a time"),
+        (np.eye(64), {"wavelet": "morl"}, "not a discrete wavelet"),
+        (np.eye(64), {"data_range": 0}, "DATA_RANGE"),
+        (np.eye(64), {"block_size": 8}, "BLOCK_SIZE"),
+        (np.eye(64), {"valid": np.ones((3, 3))}, "mask does not fit"),
+    ],
+)
+def test_bad_input_names_its_cause(image, options, cause):
+    with pytest.raises(RsiqaError, match=cause):
+        wnss(image, **options)
+
+
+def test_other_wavelets_ask_for_pywavelets(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pywt", None)
+    with pytest.raises(RsiqaError, match="needs PyWavelets"):
+        wnss(scene(), wavelet="db2")

@@ -1,0 +1,179 @@
+"""The rules by which one raster is taken."""
+
+import zipfile
+
+import numpy as np
+import pytest
+from osgeo import gdal
+
+from rsiqa_plugin import Area, Masking, RsiqaError, Source, Walk, assess_wnss, wnss
+from rsiqa_plugin.core.windows import Window
+from rsiqa_plugin.raster.fill import settle_fill
+from rsiqa_plugin.raster.reader import Raster
+from tests.support.masks import slanted_footprint
+from tests.support.rasters import box, scene, write
+from tests.support.shared import DATA, needs_data
+
+SHAPE = (300, 340)
+INSIDE = slanted_footprint(SHAPE)
+
+
+def valid_of(raster):
+    valid = raster.read(Window.whole(raster.shape)).valid
+    return np.ones(raster.shape, bool) if valid is None else valid.all(axis=0)
+
+
+def add_mask(dataset):
+    dataset.CreateMaskBand(gdal.GMF_PER_DATASET)
+    dataset.GetRasterBand(1).GetMaskBand().WriteArray(INSIDE.astype(np.uint8) * 255)
+
+
+def under(fill, dtype=np.uint16):
+    return np.where(INSIDE, scene(*SHAPE).astype(dtype), dtype(fill))
+
+
+COLLARS = {
+    "nodata": lambda path: (write(path, under(65535), nodata=65535), {}),
+    "nan": lambda path: (write(path, under(np.nan, np.float32)), {}),
+    "infinity": lambda path: (write(path, under(-np.inf, np.float32)), {}),
+    "float fill": lambda path: (write(path, under(-3.4028235e38, np.float32)), {}),
+    "alpha": lambda path: (
+        write(path, np.array([under(7), INSIDE * 65535], np.uint16), options=["ALPHA=YES"]),
+        {},
+    ),
+    "mask": lambda path: (write(path, under(9999), edit=add_mask), {}),
+    "undeclared zeros": lambda path: (write(path, under(0)), {}),
+    "given": lambda path: (write(path, under(-9999.9, np.float32)), {"masking": Masking(nodata=-9999.9)}),
+    "reflectance": lambda path: (write(path, under(0, np.float32) / np.float32(1e4)), {}),
+}
+
+
+@pytest.mark.parametrize("marking", COLLARS)
+def test_a_collar_scores_alike_however_it_is_marked(marking, tmp_path):
+    path, options = COLLARS[marking](tmp_path / "a.tif")
+    scores = assess_wnss(path, **options).scores
+    assert scores["VALID_FRACTION"] == pytest.approx(INSIDE.mean())
+    assert scores["WNSS"] == pytest.approx(wnss(scene(*SHAPE), valid=INSIDE).scores["WNSS"], abs=0.001)
+
+
+def test_scale_and_offset_apply(tmp_path):
+    def scale(dataset):
+        dataset.GetRasterBand(1).SetScale(1e-4)
+        dataset.GetRasterBand(1).SetOffset(-0.1)
+
+    raster = Raster(write(tmp_path / "a.tif", under(0), edit=scale))
+    assert settle_fill(raster, Walk())
+    values, valid = raster.read(Window.whole(SHAPE), 0)
+    assert (valid == INSIDE).all()
+    np.testing.assert_allclose(values[INSIDE], scene(*SHAPE)[INSIDE] * 1e-4 - 0.1)
+
+
+@pytest.mark.parametrize("window", [32, 1024])
+@pytest.mark.parametrize(
+    ("zeros", "is_fill"),
+    [
+        (np.s_[:, 80:120, 80:120], False),  # 4 %, but inland
+        (np.s_[:, :1, :], False),  # 0.5 %
+        (np.s_[:, -2:, :], True),
+        (np.s_[:, 50:54, -100:], True),  # a run across several windows
+        (np.s_[:, 50:53, -100:], False),
+        (np.s_[:, :100, 60:64], True),
+        (np.s_[:1, :50, :], False),  # not in all bands
+    ],
+)
+def test_fill_is_zeros_reaching_in_over_one_percent(zeros, is_fill, window, tmp_path):
+    values = scene(200, 200, bands=2)
+    values[zeros] = 0
+    path = write(tmp_path / "a.tif", values)
+    assert settle_fill(Raster(path, [1]), Walk(window=window)) is is_fill
+    assert assess_wnss(path).scores["VALID_FRACTION"] == pytest.approx(1 - is_fill * (values == 0).mean())
+    assert not settle_fill(Raster(path, masking=Masking(detect_fill=False)), Walk())
+
+
+def test_undeclared_negative_fill_gets_a_note(tmp_path):
+    notes = assess_wnss(write(tmp_path / "a.tif", under(-9999, np.int16))).notes
+    assert "-9999" in notes[0] and "NODATA" in notes[0]
+
+
+def test_near_infrared_tagged_alpha_is_a_band(tmp_path):
+    raster = Raster(write(tmp_path / "a.tif", scene(bands=4, dtype=np.uint8)))
+    assert len(raster.bands) == 4 and "tagged as alpha" in raster.notes[0]
+
+
+def test_feathered_alpha_is_alpha(tmp_path):
+    values = scene(bands=4, dtype=np.uint8)
+    values[3] = np.clip(np.arange(340) * 3 - 60, 0, 255)
+    raster = Raster(write(tmp_path / "a.tif", values))
+    assert len(raster.bands) == 3
+    assert (valid_of(raster) == (values[3] > 0)).all()
+
+
+def test_a_palette_is_expanded(tmp_path):
+    table = gdal.ColorTable()
+    table.CreateColorRamp(0, (0, 255, 10, 255), 255, (255, 0, 10, 255))
+    indexes = scene(dtype=np.uint8)
+    raster = Raster(
+        write(tmp_path / "a.tif", indexes, edit=lambda d: d.GetRasterBand(1).SetColorTable(table))
+    )
+    values = raster.read(Window.whole(SHAPE)).values
+    assert (values == [indexes, 255 - indexes, np.full(SHAPE, 10)]).all()
+    assert "palette" in raster.notes[0]
+
+
+def test_complex_is_amplitude(tmp_path):
+    raster = Raster(write(tmp_path / "a.tif", (scene() * (0.6 + 0.8j)).astype(np.complex64)))
+    np.testing.assert_allclose(raster.read(Window.whole(SHAPE), 0).values, scene(), rtol=1e-6)
+    assert "amplitude" in raster.notes[0]
+
+
+def test_vrt_and_zip_sources(tmp_path):
+    path = write(tmp_path / "a.tif", scene())
+    gdal.Translate(str(tmp_path / "a.vrt"), path, format="VRT")
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        archive.write(path, "a.tif")
+    expected = wnss(scene()).scores["WNSS"]
+    for source in (tmp_path / "a.vrt", f"/vsizip/{tmp_path}/a.zip/a.tif"):
+        assert assess_wnss(source).scores["WNSS"] == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize("affine", [(500000, 10, 0, 5400000, 0, 10), (500000, 8, 6, 5400000, 6, -8)])
+def test_area_on_south_up_and_rotated_rasters(affine, tmp_path):
+    area = Area((box(40, 30, 200, 130, affine),))
+    valid = valid_of(Raster(write(tmp_path / "a.tif", scene(), affine=affine), masking=Masking(area)))
+    assert valid[30:130, 40:200].all() and valid.sum() == 100 * 160
+
+
+def test_area_across_longitude_conventions(tmp_path):
+    path = write(tmp_path / "a.tif", scene(180, 360), affine=(0, 1, 0, 90, 0, -1), epsg=4326)
+    area = Area(("POLYGON((-20 0,10 0,10 40,-20 40,-20 0))",), "EPSG:4326")
+    valid = valid_of(Raster(path, masking=Masking(area)))
+    assert valid[50:90, :10].all() and valid[50:90, 340:].all() and valid.sum() == 40 * 30
+
+
+def test_an_area_as_large_as_the_world_keeps_every_pixel(tmp_path):
+    area = Area(("POLYGON((-180 -90,180 -90,180 90,-180 90,-180 -90))",), "EPSG:4326")
+    assert valid_of(Raster(write(tmp_path / "a.tif", scene()), masking=Masking(area))).all()
+
+
+def test_an_area_elsewhere_is_refused(tmp_path):
+    with pytest.raises(RsiqaError, match="AREA has no polygon that overlaps"):
+        Raster(write(tmp_path / "a.tif", scene()), masking=Masking(Area((box(900, 0, 950, 50),))))
+
+
+@pytest.mark.parametrize(
+    ("driver", "name"), [("GTiff", "a.tif"), ("JPEG", "a.jpg"), ("PNG", "a.png"), ("ENVI", "a.bin")]
+)
+def test_truncated_files_are_refused(driver, name, tmp_path):
+    path = tmp_path / name
+    gdal.Translate(str(path), write(tmp_path / "whole.tif", scene(dtype=np.uint8)), format=driver)
+    path.write_bytes(path.read_bytes()[: path.stat().st_size * 2 // 3])
+    with pytest.raises(RsiqaError, match="cannot be read"):
+        assess_wnss(path)
+
+
+@needs_data
+def test_subdatasets_are_listed_and_each_can_be_scored():
+    path = DATA / "ordinary" / "netcdf_subdatasets.nc"
+    with pytest.raises(RsiqaError, match=r"4 subdatasets \(sst, anom, err, ice\)"):
+        Raster(path)
+    assert 0.5 < assess_wnss(Source(f'NETCDF:"{path}":sst')).scores["VALID_FRACTION"] < 0.8

@@ -1,0 +1,63 @@
+"""Small generated rasters, written with GDAL alone."""
+
+from functools import cache
+
+import numpy as np
+from osgeo import gdal, gdal_array, osr
+
+from scripts.sample import landscape
+
+NORTH_UP = (500000, 10, 0, 5400000, 0, -10)
+
+
+@cache
+def _landscape():
+    scene = landscape(768) + np.random.default_rng(5).normal(0, 0.7, (3, 768, 768))
+    return np.clip(np.concatenate([scene, 250 - 0.5 * scene[:1] - 0.4 * scene[2:]]), 1, 254)
+
+
+def scene(height=300, width=340, bands=None, dtype=np.uint16):
+    """Up to 768 pixels a side and four bands; a plane unless `bands` is given."""
+    values = _landscape()[: bands or 1, :height, :width]
+    values = values if dtype == np.uint8 else 500 + 20 * values
+    return (values if bands else values[0]).astype(dtype)
+
+
+def write(path, values, *, affine=NORTH_UP, epsg=32633, nodata=None, options=(), edit=None, driver="GTiff"):
+    values = values[None] if values.ndim == 2 else values
+    kind = gdal_array.NumericTypeCodeToGDALTypeCode(values.dtype)
+    dataset = gdal.GetDriverByName(driver).Create(str(path), *values.shape[::-1], kind, list(options))
+    if affine:
+        dataset.SetGeoTransform(affine)
+        if epsg:
+            dataset.SetProjection(wkt(epsg))
+    if edit:
+        edit(dataset)
+    for number, plane in enumerate(values, 1):
+        if nodata is not None:
+            dataset.GetRasterBand(number).SetNoDataValue(nodata)
+        dataset.GetRasterBand(number).WriteArray(plane)
+    return str(path)
+
+
+def wkt(epsg):
+    reference = osr.SpatialReference()
+    reference.ImportFromEPSG(epsg)
+    return reference.ExportToWkt()
+
+
+def read(path):
+    return gdal.Open(str(path)).ReadAsArray()
+
+
+def named_bands(path):
+    dataset = gdal.Open(str(path))
+    bands = [dataset.GetRasterBand(number + 1) for number in range(dataset.RasterCount)]
+    return {band.GetDescription(): band.ReadAsArray() for band in bands}
+
+
+def box(left, top, right, bottom, affine=NORTH_UP):
+    """A WKT polygon around these pixel edges."""
+    corners = [(left, top), (right, top), (right, bottom), (left, bottom), (left, top)]
+    points = (gdal.ApplyGeoTransform(affine, *corner) for corner in corners)
+    return "POLYGON((" + ",".join(f"{x} {y}" for x, y in points) + "))"

@@ -1,0 +1,15 @@
+"""The data beside the checkout. Tests that need it skip where it is missing."""
+
+from pathlib import Path
+
+import pytest
+
+DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
+needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="needs the real scenes in ../shared/data")
+
+
+def files(folder, pattern="*.tif"):
+    """One parameter a file, or a single skipped one."""
+    if not DATA.is_dir():
+        return [pytest.param(None, marks=needs_data)]
+    return [pytest.param(path, id=path.name) for path in sorted((DATA / folder).glob(pattern))]

@@ -1,0 +1,52 @@
+"""Imports run one way, and each library stays in its layer."""
+
+import ast
+import configparser
+import subprocess
+import sys
+
+import pytest
+
+import rsiqa_plugin
+from scripts.package import ROOT, plugin_files
+
+LAYERS = ["core", "raster", "assess", "report"]
+SOURCES = [path for path in plugin_files() if path.suffix == ".py"]
+HOMES = {"qgis": "processing_provider", "osgeo": "raster", "jinja2": "report", "matplotlib": "report"}
+
+
+def imports(path):
+    for node in ast.walk(ast.parse((ROOT / path).read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from ((False, alias.name.split(".")) for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = list(path.parts[: -node.level]) if node.level else []
+            yield bool(node.level), base + (node.module or "").split(".")
+
+
+@pytest.mark.parametrize("path", SOURCES, ids=str)
+def test_imports_run_downwards(path):
+    for relative, parts in imports(path):
+        if not relative:
+            assert parts[0] in {*sys.stdlib_module_names, *HOMES, "numpy", "pywt", "distributed"}
+            assert HOMES.get(parts[0], path.parts[0]) in path.parts
+        elif path.parts[0] == "rsiqa_plugin":
+            assert parts[0] == "rsiqa_plugin"
+            if path.parts[1] in LAYERS and parts[1] in LAYERS:
+                assert LAYERS.index(parts[1]) <= LAYERS.index(path.parts[1])
+    assert "sys.path" not in (ROOT / path).read_text(encoding="utf-8")
+
+
+def test_array_functions_need_numpy_alone():
+    script = (
+        "import sys; sys.modules.update(dict.fromkeys(['osgeo', 'qgis', 'pywt', 'scipy', 'jinja2']));"
+        "import numpy, rsiqa_plugin;"
+        "print(rsiqa_plugin.wnss(numpy.random.default_rng(0).random((64, 64))).scores['WNSS'] > 0)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True).strip() == "True"
+
+
+def test_metadata_has_the_package_version():
+    metadata = configparser.ConfigParser()
+    metadata.read(ROOT / "metadata.txt", encoding="utf-8")
+    assert dict(metadata["general"])["version"] == rsiqa_plugin.__version__
