@@ -22,7 +22,7 @@ _ROOFS = np.array([(176, 96, 76), (205, 200, 192), (112, 112, 120), (152, 84, 66
 
 def fractal(side: int, slope: float, rng: np.random.Generator) -> Array:
     """A field of unit variance whose amplitude falls as frequency to the power of -`slope`."""
-    frequency = np.hypot(np.fft.fftfreq(side)[:, None], np.fft.rfftfreq(side))
+    frequency = np.hypot(np.fft.fftfreq(side, 1)[:, None], np.fft.rfftfreq(side, 1))
     frequency[0, 0] = np.inf
     field = np.fft.irfft2(np.fft.rfft2(rng.normal(size=(side, side))) / frequency**slope, (side, side))
     return field / field.std()

@@ -163,8 +163,10 @@ class Grid:
     def _modelled(self, points: Array, *, inverse: bool) -> Array:
         carrier = gdal.GetDriverByName("MEM").Create("", 1, 1, 1)
         self.apply_to(carrier)
+        # QGIS draws an RPC raster at the model's mean height.
+        options = [f"RPC_HEIGHT={self.rpcs.get('HEIGHT_OFF', '0').split()[0]}"] if self.rpcs else []
         try:
-            transformer = checked(gdal.Transformer, carrier, None, [])
+            transformer = checked(gdal.Transformer, carrier, None, options)
             moved, succeeded = checked(transformer.TransformPoints, int(inverse), points.tolist())
         except GdalError as error:
             raise RsiqaError(
