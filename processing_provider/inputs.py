@@ -19,6 +19,7 @@ from qgis.core import (
 
 from ..rsiqa_plugin.core.errors import RsiqaError
 from ..rsiqa_plugin.core.language import tr
+from ..rsiqa_plugin.core.mtf import SENSORS
 from ..rsiqa_plugin.raster.dataset import files_of, open_dataset
 from ..rsiqa_plugin.raster.source import Area, Masking, NoDataRange, Source
 
@@ -116,6 +117,9 @@ class Inputs:
 
     def choice(self, name: str) -> int:
         return int(self._as("Enum", name))
+
+    def sensor(self) -> str:
+        return SENSORS[self.choice("SENSOR")].name
 
     def bands(self, name: str) -> list[int] | None:
         return list(self._as("Ints", name)) if self.given(name) else None

@@ -21,6 +21,7 @@ from qgis.core import (
 )
 
 from ..rsiqa_plugin.core.language import tr
+from ..rsiqa_plugin.core.mtf import SENSORS
 
 Parameter = Any
 """A QgsProcessingParameterDefinition."""
@@ -75,6 +76,10 @@ def data_range(of_what: str) -> Parameter:
         what=of_what,
     )
     return advanced(number("DATA_RANGE", tr("Grey range"), explanation, minValue=0))
+
+
+def sensor(explanation: str) -> Parameter:
+    return choice("SENSOR", tr("Sensor"), explanation, [tr("generic"), *(each.name for each in SENSORS[1:])])
 
 
 def area() -> Parameter:

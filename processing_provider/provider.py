@@ -8,10 +8,11 @@ from qgis.PyQt.QtGui import QIcon
 from ..rsiqa_plugin.core.language import tr
 from ..rsiqa_plugin.raster.writer import RASTER_EXTENSIONS
 from ..rsiqa_plugin.version import VERSION
+from .algorithms.degrade import Degrade
 from .algorithms.wnss import Wnss
 from .tool import icon_path
 
-_TOOLS = (Wnss,)
+_TOOLS = (Wnss, Degrade)
 
 
 class RsiqaProvider(QgsProcessingProvider):

@@ -17,6 +17,7 @@ from .version import VERSION
 
 if TYPE_CHECKING:
     from .assess.assessment import Assessment
+    from .assess.degrade import degrade
     from .assess.export import write_block_raster
     from .assess.wnss import assess_wnss
     from .report.write import write_report
@@ -33,6 +34,7 @@ __all__ = [
     "Walk",
     "WnssScores",
     "assess_wnss",
+    "degrade",
     "wnss",
     "write_block_raster",
     "write_report",
@@ -40,6 +42,7 @@ __all__ = [
 
 _NEED_GDAL = {
     "Assessment": ".assess.assessment",
+    "degrade": ".assess.degrade",
     "assess_wnss": ".assess.wnss",
     "write_block_raster": ".assess.export",
     "write_report": ".report.write",

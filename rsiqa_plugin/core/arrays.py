@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from .errors import RsiqaError
 from .language import tr
@@ -21,6 +21,14 @@ class Pixels(NamedTuple):
 
     values: Array
     valid: Array | None
+
+    def zeroed(self, dtype: DTypeLike) -> Array:
+        """A copy in `dtype` with 0 under the mask, so that no NaN or fill reaches a sum."""
+        if self.valid is None:
+            return self.values.astype(dtype)
+        values = np.zeros(self.values.shape, dtype)
+        np.copyto(values, self.values, where=self.valid, casting="unsafe")
+        return values
 
     def valid_values(self) -> Array:
         if self.valid is None:

@@ -11,6 +11,8 @@ LONGEST_SIDE = 2_000_000
 MOST_BANDS = 2048
 MOST_BLOCKS = 4_000_000
 LARGEST_BLOCK = 2048
+MOST_BLUR = 100
+MOST_RATIO = 64
 
 
 def check_size(name: str, shape: Shape) -> None:

@@ -60,11 +60,11 @@ class BandFacts:
     ) -> Array | None:
         """Mask of the stored values that are not declared NoData, `extra`, or in `ranges`."""
         valid = None
-        values = [self._storable(self.nodata)]
+        values = [self.storable(self.nodata)]
         if extra is not None:
             # The stored value, as in GDAL; one that cannot be stored must be the scaled value.
-            as_stored = self._storable(extra)
-            values.append(self._storable(self._unscaled(extra)) if as_stored is None else as_stored)
+            as_stored = self.storable(extra)
+            values.append(self.storable(self._unscaled(extra)) if as_stored is None else as_stored)
         for value in values:
             if value is not None:
                 valid = both(valid, stored != value)
@@ -80,7 +80,8 @@ class BandFacts:
         with np.errstate(over="ignore"):
             return float(np.float32(stored)) if self.dtype == np.float32 else stored
 
-    def _storable(self, value: float | None) -> Any:
+    def storable(self, value: float | None) -> Any:
+        """`value` in the band's type, or None if no pixel can hold it."""
         if value is None or not math.isfinite(value):
             return None
         if self.dtype.kind in "iu":

@@ -11,12 +11,11 @@ from ..core.arrays import Array
 from ..core.language import tr
 from ..core.windows import Shape, Window
 from .reader import Raster
-from .walk import Walk, run, stage, windows
+from .walk import Walk, run, stage, window_side, windows
 
 Survey = TypeVar("Survey")
 
 _FILL_SHARE = 0.01
-_WINDOW_SAMPLES = 2**22
 
 
 def settle_fill(raster: Raster, walk: Walk) -> bool:
@@ -48,7 +47,7 @@ def survey_without_fill(
 
 
 def _has_fill(raster: Raster, walk: Walk) -> bool:
-    side = walk.window or min(int((_WINDOW_SAMPLES / len(raster.bands)) ** 0.5), 1024)
+    side = walk.window or window_side(len(raster.bands), 1024)
     tasks = windows(raster.region, side, panel=raster.chunks.panel_width(side))
     enough = _FILL_SHARE * raster.region.size
     runs, certain = _Runs(raster.shape), 0

@@ -54,11 +54,12 @@ class Raster:
         self.region = Window.whole(self.shape) if self.area is None else self.area.bounds
         """The part that holds every pixel to be scored."""
         self._use(self._chosen(every, bands))
-        if self._palette is not None:
+        self.is_palette, self.is_complex = self._palette is not None, self._stored_dtype.kind == "c"
+        if self.is_palette:
             self.notes.append(
                 tr("{name} has a palette, and was expanded to its red, green and blue.", name=self.name)
             )
-        if self._stored_dtype.kind == "c":
+        if self.is_complex:
             self.notes.append(tr("{name} is complex, and was taken as amplitude.", name=self.name))
 
     def _true_alpha(self, every: list[BandFacts]) -> BandFacts | None:
@@ -130,6 +131,12 @@ class Raster:
     @property
     def is_byte(self) -> bool:
         return all(band.is_byte for band in self.bands)
+
+    @property
+    def has_mask(self) -> bool:
+        """Whether anything but a NoData value may leave pixels out."""
+        masked = self._alpha or self.area or self.source.nodata_ranges or any(b.mask for b in self._stored)
+        return bool(masked or self._palette is not None)
 
     @property
     def shown(self) -> list[int]:

@@ -57,6 +57,11 @@ def stage(walk: Walk, start: float, stop: float) -> Walk:
     return replace(walk, progress=report)
 
 
+def window_side(bands: int, largest: int, samples: int = 2**21) -> int:
+    """The side of a window that holds all bands in about `samples` values."""
+    return min(max(int((samples / bands) ** 0.5), 32), largest)
+
+
 def windows(region: Window, side: int, *, step: int = 1, panel: int | None = None) -> list[Window]:
     """Tile `region` row by row within panels. Inner edges lie on multiples of `step`."""
     side = max(side // step, 1) * step

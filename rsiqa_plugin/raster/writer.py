@@ -14,6 +14,7 @@ from ..core.arrays import Array
 from ..core.errors import RsiqaError
 from ..core.language import tr
 from ..core.windows import Window
+from .bands import BandFacts
 from .dataset import GdalError, checked
 from .grid import Grid
 from .staging import writing
@@ -40,13 +41,35 @@ class GeoTiff:
             checked(self.dataset.GetRasterBand(number).WriteArray, plane, window.left, window.top)
         checked(self.dataset.FlushCache)
 
+    def write_mask(self, window: Window, valid: Array) -> None:
+        mask = self.dataset.GetRasterBand(1).GetMaskBand()
+        checked(mask.WriteArray, valid.astype(np.uint8) * 255, window.left, window.top)
+        checked(mask.FlushCache)
+
+    def describe(self, bands: Sequence[BandFacts]) -> None:
+        """Give the bands the scale, offset, unit and colour of those that they derive from."""
+        for number, facts in enumerate(bands, 1):
+            band = self.dataset.GetRasterBand(number)
+            if facts.scaled:
+                band.SetScale(facts.scale)
+                band.SetOffset(facts.offset)
+            band.SetUnitType(facts.unit)
+            if facts.colour in (gdal.GCI_RedBand, gdal.GCI_GreenBand, gdal.GCI_BlueBand):
+                band.SetColorInterpretation(facts.colour)
+
     def close(self) -> None:
         self.dataset = None
 
 
 @contextmanager
 def created(
-    path: str, grid: Grid, dtype: np.dtype[Any], names: Sequence[str], nodata: float | None
+    path: str,
+    grid: Grid,
+    dtype: np.dtype[Any],
+    names: Sequence[str],
+    nodata: float | None,
+    *,
+    mask: bool = False,
 ) -> Iterator[GeoTiff]:
     """A new GeoTIFF with one band for each of `names`."""
     check_raster_path(path)
@@ -70,6 +93,12 @@ def created(
                 tiff.dataset.GetRasterBand(number).SetDescription(name)
                 if nodata is not None:
                     tiff.dataset.GetRasterBand(number).SetNoDataValue(nodata)
+            if mask:
+                gdal.SetThreadLocalConfigOption("GDAL_TIFF_INTERNAL_MASK", "YES")
+                try:
+                    checked(tiff.dataset.CreateMaskBand, gdal.GMF_PER_DATASET)
+                finally:
+                    gdal.SetThreadLocalConfigOption("GDAL_TIFF_INTERNAL_MASK", None)
             yield tiff
             checked(tiff.close)
         finally:

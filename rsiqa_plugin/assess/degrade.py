@@ -1,0 +1,107 @@
+"""Blurs a raster, lowers its resolution and adds noise, in that order."""
+
+from __future__ import annotations
+
+import math
+import os
+
+import numpy as np
+
+from ..core.arrays import Array, Pixels
+from ..core.errors import RsiqaError
+from ..core.language import tr
+from ..core.limits import MOST_BLUR, MOST_RATIO
+from ..core.mtf import find_sensor, mtf_sigma
+from ..core.noise import white_noise
+from ..core.resample import Resampler, Weights, gaussian
+from ..core.windows import Window
+from ..raster.derived import write_derived
+from ..raster.fill import settle_fill
+from ..raster.reader import Raster
+from ..raster.source import Masking, SourceLike
+from ..raster.staging import Staging
+from ..raster.walk import Walk, stage, window_side, windows
+from ..raster.writer import TILE
+
+
+def degrade(
+    source: SourceLike,
+    output: str | os.PathLike[str],
+    *,
+    blur_sigma: float = 0.0,
+    noise_sigma: float = 0.0,
+    seed: int = 0,
+    ratio: float = 1.0,
+    sensor: str = "generic",
+    masking: Masking | None = None,
+    walk: Walk | None = None,
+) -> list[str]:
+    """Write a degraded GeoTIFF as `rsiqa:degrade` does, and return the notes on it."""
+    raster, walk = Raster(source, None, masking), walk or Walk()
+    _check(raster, blur_sigma, noise_sigma, ratio)
+    sigmas = [blur_sigma] * len(raster.bands)
+    if ratio > 1:
+        optics, numbers = find_sensor(sensor), [band.number for band in raster.bands]
+        gains = [optics.pan_gain] if len(numbers) == 1 else optics.gains(numbers, len(numbers))
+        sigmas = [math.hypot(blur_sigma, mtf_sigma(gain, ratio)) for gain in gains]
+    height, width = (int(side / ratio + 1e-6) for side in raster.shape)
+    grid = raster.grid
+    if ratio > 1:
+        grid = grid.resampled(Window.whole(raster.shape), (height, width), (ratio, ratio))
+
+    def compute(window: Window) -> Pixels:
+        centres = [(np.arange(*window[axis::2]) + 0.5) * ratio - 0.5 for axis in (0, 1)]
+        values, valid = _filtered(raster, centres, sigmas)
+        for band, plane in enumerate(values if noise_sigma else ()):
+            plane += noise_sigma * white_noise(window, seed, band)
+        return Pixels(values, valid)
+
+    side = walk.window or max(int(window_side(len(raster.bands), 1024) / ratio), 16)
+    panel = int(raster.chunks.panel_width(int(side * ratio + 8 * max(sigmas))) / ratio)
+    tiles = windows(Window.whole(grid.shape), side, step=TILE if side >= TILE else 1, panel=panel)
+    with Staging(raster.files) as staging:
+        path = staging.path_for(output)
+        settle_fill(raster, stage(walk, 0, 0.1))
+        write_derived(path, raster, grid, tiles, compute, stage(walk, 0.1, 1))
+    return raster.notes
+
+
+def _check(raster: Raster, blur_sigma: float, noise_sigma: float, ratio: float) -> None:
+    for name, value, low, high in (
+        ("BLUR_SIGMA", blur_sigma, 0, MOST_BLUR),
+        ("NOISE_SIGMA", noise_sigma, 0, 1e20),
+        ("RATIO", ratio, 1, min(MOST_RATIO, *raster.shape)),
+    ):
+        if not low <= value <= high:
+            raise RsiqaError(
+                tr(
+                    "{name} is {value:g}; set it between {low:g} and {high:g}.",
+                    name=name,
+                    value=value,
+                    low=low,
+                    high=high,
+                )
+            )
+
+
+def _filtered(raster: Raster, centres: list[Array], sigmas: list[float]) -> Pixels:
+    """Each band's Gaussian mean of the valid pixels round each centre; valid where the nearest one is."""
+    resamplers = {}
+    for sigma in set(sigmas):
+        radius = int(4 * sigma + 0.5) + 0.501
+        rows, columns = (
+            Weights.of(places, gaussian(max(sigma, 0.1)), radius, size, mirror=True)
+            for places, size in zip(centres, raster.shape)
+        )
+        resamplers[sigma] = Resampler(rows, columns)
+    planes, masks = [], []
+    for index, sigma in enumerate(sigmas):
+        resampler = resamplers[sigma]
+        values, valid = raster.read(resampler.source, index)
+        pixels = Pixels(values[None], None if valid is None else valid[None])
+        planes.append(resampler.masked(pixels, np.float64)[0][0])
+        nearest = np.ix_(
+            *(np.floor(places + 0.5).astype(int) - at for places, at in zip(centres, resampler.source))
+        )
+        masks.append(np.ones(planes[-1].shape, bool) if valid is None else valid[nearest])
+    return Pixels(np.array(planes), np.array(masks))
