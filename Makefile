@@ -5,9 +5,10 @@ TOOLS := $(VENV)/bin/python
 
 export PYTHONDONTWRITEBYTECODE := 1
 # Read by the scripts from the environment, so that no path passes through the shell.
-export RASTER
+SCENES ?= ../shared/data/scenes
+export RASTER SCENES
 
-.PHONY: demo test lint tools clean
+.PHONY: demo test lint tools study fit clean
 
 demo:
 	@bash scripts/install-missing run
@@ -31,6 +32,13 @@ tools:
 		$(PYTHON) -m venv --system-site-packages $(VENV) && \
 		$(TOOLS) -m pip install -q -r requirements-dev.txt && \
 		cp requirements-dev.txt $(VENV)/installed.txt; }
+
+# These run a process a core, so BLAS keeps to one thread.
+study: tools
+	OPENBLAS_NUM_THREADS=1 $(TOOLS) -m tests.studies
+
+fit: tools
+	OPENBLAS_NUM_THREADS=1 $(TOOLS) -m tests.studies.fit
 
 clean:
 	rm -rf .build dist

@@ -240,5 +240,13 @@ class _Scene:
                 "The scored area is under {side} pixels a side, so its scores rest on few coefficients.",
                 side=_RELIABLE_SIDE,
             )
+        undefined = [key for key in ("QUALITY", "NOISE_SIGMA", "BLUR_SIGMA") if scores[key] is None]
+        if undefined:
+            yield tr(
+                "Undefined for lack of texture, or of valid pixels that lie together: {scores}.",
+                scores=", ".join(undefined),
+            )
+        if self.raster.is_palette or self.raster.is_complex:
+            yield tr("QUALITY, noise and blur are calibrated on optical imagery, not on class maps or SAR.")
         if scores["WNSS"] is None:
             yield tr("WNSS is undefined: too few valid pixels lie together, or a subband holds no detail.")

@@ -65,3 +65,14 @@ def gaussian_taps(sigma: float, radius: int | None = None) -> Taps:
     reach = int(4 * sigma + 0.5) if radius is None else radius
     taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
     return tuple(taps / taps.sum())
+
+
+def any_within(mask: Array, height: int, width: int | None = None) -> Array:
+    """Whether any value is true in a window of this size, at every position where it fits."""
+    for axis, size in ((-2, height), (-1, width or height)):
+        mask, covered = np.moveaxis(mask, axis, 0), 1
+        while covered < size:
+            shift = min(covered, size - covered)
+            mask, covered = mask[:-shift] | mask[shift:], covered + shift
+        mask = np.moveaxis(mask, 0, axis)
+    return mask

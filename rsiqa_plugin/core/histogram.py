@@ -116,6 +116,10 @@ class Histogram:
     def exact(self) -> bool:
         return self.whole_numbers and self.exponent == 0
 
+    def mean(self) -> float:
+        centres = np.arange(len(self.counts)) + (0 if self.exact else 0.5)
+        return (self.first + float((centres * self.counts).sum()) / self.count) * self.bin_width
+
     def percentile(self, percent: float) -> float:
         """As `numpy.percentile`: exactly for counted integers, otherwise within a bin."""
         cumulative = np.cumsum(self.counts)

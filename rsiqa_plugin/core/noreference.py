@@ -5,19 +5,32 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Array, Pixels, as_pixels, number, unless_all
+from .arrays import Array, Pixels, as_pixels, divide, number, unless_all
+from .calibrated import (
+    TILE,
+    Estimates,
+    Layout,
+    block_scores,
+    calibrated_scores,
+    estimate,
+    scene_scores,
+    tiles_from,
+)
+from .cells import measure_cells
 from .errors import RsiqaError
 from .greyrange import RANGE_PERCENTS, check_data_range, check_has_detail, grey_range
 from .histogram import histogram_of
 from .language import tr
 from .limits import check_blocks
+from .network import Network, shipped_network
 from .result import Scores
 from .subbands import Band, Subbands
-from .wavelet import DEFAULT_WAVELET, Wavelet, find_wavelet
+from .wavelet import CDF_9_7, DEFAULT_WAVELET, Wavelet, find_wavelet
 from .windows import Shape, Window, block_edges, block_sums
 from .wnss import (
     BLUR_WEIGHT,
@@ -42,6 +55,8 @@ class Method:
     blur_weight: float
     block_size: int
     wants_blocks: bool
+    network: Network | None = None
+    """For the studies, which hold scenes out of the fit; else the shipped one."""
 
     def check(self, name: str, shape: Shape) -> None:
         if min(shape) < SMALLEST_SIDE:
@@ -69,6 +84,7 @@ class WnssScores(Scores):
 @dataclass(frozen=True)
 class WindowSums:
     magnitudes: list[Magnitudes]
+    tiles: Estimates | None
     where: Window
     """The rows and columns of the blocks below."""
     blocks: dict[str, Array]
@@ -76,28 +92,50 @@ class WindowSums:
 
 def measure_window(band: Band, method: Method, window: Window) -> WindowSums:
     """Measure a window whose edges are edges of blocks."""
-    subbands = Subbands(band, method.wavelet, window)
+    own_tiles = tiles_from(window, band.shape)
+    tiles = Layout.of(own_tiles, TILE, band.shape) if own_tiles.size else None
+    patches = None
+    if method.wants_blocks:
+        patches = tiles if method.block_size == TILE else Layout.of(window, method.block_size, band.shape)
+    needed = [layout.pixels for layout in (tiles, patches) if layout]
+    subbands = Subbands(band, method.wavelet, reduce(Window.joined, needed, window))
+    where = window.in_blocks(method.block_size)
+    if not subbands.levels:
+        return WindowSums([], None, where, {})
+    estimates, blocks = None, {}
+    if needed:
+        reach, network = reduce(Window.joined, needed), method.network or shipped_network()
+        # The network was fitted to CDF 9/7, whichever wavelet WNSS takes.
+        cells = measure_cells(
+            subbands if method.wavelet == CDF_9_7 else Subbands(band, CDF_9_7, reach), reach
+        )
+        estimates = estimate(cells, tiles, network) if tiles else None
+    if patches:
+        of_blocks = estimates if patches is tiles and estimates else estimate(cells, patches, network)
+        blocks = _block_scores(subbands, method, window, block_scores(of_blocks, patches))
+    return WindowSums(window_magnitudes(subbands, window), estimates, where, blocks)
+
+
+def _block_scores(
+    subbands: Subbands, method: Method, window: Window, calibrated: tuple[Array, Array, Array]
+) -> dict[str, Array]:
     rows = block_edges(window.top, window.bottom, method.block_size)
     columns = block_edges(window.left, window.right, method.block_size)
-    blocks = {}
-    if method.wants_blocks and subbands.levels:
-        blocks = wnss_scores(block_profiles(subbands, rows, columns), method.blur_weight)
-        blocks.update(_pixel_shares(subbands, window, rows - window.top, columns - window.left))
-    return WindowSums(window_magnitudes(subbands, window), window.in_blocks(method.block_size), blocks)
-
-
-def _pixel_shares(subbands: Subbands, window: Window, rows: Array, columns: Array) -> dict[str, Array]:
-    values, valid = subbands.pixels
-    sizes = np.outer(np.diff(rows), np.diff(columns))
-    counts, top = sizes, window.cut(values, subbands.held) == _saturation(subbands.band)
+    edges = rows - window.top, columns - window.left
+    values, valid = (None if a is None else window.cut(a, subbands.held) for a in subbands.pixels)
+    plane, band = window.cut(subbands.plane, subbands.held), subbands.band
+    sizes = np.outer(*map(np.diff, edges))
+    counts, top = sizes, np.asarray(values == _saturation(band))
     if valid is not None:
-        valid = window.cut(valid, subbands.held)
-        counts, top = block_sums(valid, rows, columns), top & valid
-    saturated = block_sums(top, rows, columns) if top.any() else 0
-    return {
-        "SATURATED_FRACTION": np.where(counts > 0, saturated / np.maximum(counts, 1), np.nan),
-        "VALID_FRACTION": np.where(counts > 0, counts / sizes, np.nan),
+        counts, top, plane = block_sums(valid, *edges), top & valid, plane * valid
+    mean = band.centre + divide(block_sums(plane, *edges), counts) / band.gain
+    scores = {
+        **calibrated_scores(*calibrated, mean, band.gain),
+        **wnss_scores(block_profiles(subbands, rows, columns), method.blur_weight),
+        "SATURATED_FRACTION": divide(block_sums(top, *edges) if top.any() else 0, counts),
+        "VALID_FRACTION": counts / sizes,
     }
+    return {key: np.where(counts > 0, score, np.nan) for key, score in scores.items()}
 
 
 def _saturation(band: Band) -> float:
@@ -111,6 +149,7 @@ class BandTotals:
     def __init__(self, band: Band, method: Method) -> None:
         self.band, self.method = band, method
         self._magnitudes: list[Magnitudes] = []
+        self._tiles: list[Estimates] = []
         self._blocks: dict[str, Array] = {}
 
     def add(self, sums: WindowSums) -> None:
@@ -118,6 +157,7 @@ class BandTotals:
             self._magnitudes = [a + b for a, b in zip(self._magnitudes, sums.magnitudes)]
         else:
             self._magnitudes = self._magnitudes or sums.magnitudes
+        self._tiles += [sums.tiles] if sums.tiles else []
         shape = Window.whole(self.band.shape).in_blocks(self.method.block_size).shape
         for key, values in sums.blocks.items():
             if key not in self._blocks:
@@ -134,6 +174,7 @@ class BandTotals:
         profile = scene_profile(self._magnitudes)
         saturated = 0 if math.isnan(_saturation(self.band)) else histogram.at_maximum
         scores = {
+            **calibrated_scores(*scene_scores(self._tiles), histogram.mean(), self.band.gain),
             **wnss_scores(profile, self.method.blur_weight),
             "SATURATED_FRACTION": saturated / histogram.count,
             "VALID_FRACTION": histogram.count / math.prod(self.band.shape),
@@ -173,11 +214,15 @@ def wnss(
     `valid` is True where a pixel counts; NaN and masked values never do. The defaults give the
     index of Zhang, Xie, Lin and Qin 2011 (doi:10.3724/SP.J.1146.2011.00491).
     """
-    pixels, name = as_pixels(image, valid), tr("The array")
+    method = Method(find_wavelet(wavelet), blur_weight, block_size, wants_blocks=True)
+    return score_array(as_pixels(image, valid), method, data_range)
+
+
+def score_array(pixels: Pixels, method: Method, data_range: float | None = None) -> WnssScores:
+    name = tr("The array")
     if pixels.values.ndim != 2:
         raise RsiqaError(tr("The array is not 2-D; pass one band at a time."))
     whole = Window.whole(pixels.values.shape)
-    method = Method(find_wavelet(wavelet), blur_weight, block_size, wants_blocks=True)
     method.check(name, whole.shape)
     check_data_range(data_range)
     histogram = histogram_of(pixels.valid_values(), RANGE_PERCENTS)

@@ -72,7 +72,8 @@ class Subbands:
             for _ in range(LEVELS):
                 counts = halved(counts)
                 self._valid_counts.append(counts)
-        self.levels = self.transform.levels(band.in_grey_levels(self.pixels), self.held)
+        self.plane = band.in_grey_levels(self.pixels)
+        self.levels = self.transform.levels(self.plane, self.held)
 
     def counted(self, level: int, coefficients: Window, share: float = _COUNTED_SHARE) -> Array | None:
         """Which coefficients have at least `share` of their cell valid; None if all do."""

@@ -45,6 +45,18 @@ class Wavelet:
         delays = [low * (2**done - 1) + 2**done * (low + high) / 2 for done in range(LEVELS)]
         return tuple(math.floor(d / 2 ** (done + 1) + 0.5 + 1e-6) for done, d in enumerate(delays))
 
+    @cached_property
+    def noise_gains(self) -> Array:
+        """The mean square of each subband, by level and orientation, for white noise of variance 1."""
+        gains, before = [], np.ones(1)
+        for done in range(LEVELS):
+            low, high = (
+                np.convolve(before, np.kron(taps, np.eye(2**done)[0])) for taps in (self.low, self.high)
+            )
+            gains.append([(low @ low) * (high @ high)] * 2 + [(high @ high) ** 2])
+            before = low
+        return np.array(gains)
+
     def length(self, pixels: int, level: int) -> int:
         """How many coefficients an axis of `pixels` has at `level`."""
         for _ in range(level):
@@ -93,6 +105,7 @@ class Level:
     number: int
     held: Window
     magnitudes: Array
+    approximation: Array
 
 
 class Transform:
@@ -141,7 +154,7 @@ class Transform:
             magnitudes = np.empty((3, *plane.shape), plane.dtype)
             for subband, out in zip((low[1::2], high[0::2], high[1::2]), magnitudes):
                 np.abs(subband, out=out)
-            levels.append(Level(number, computed, magnitudes))
+            levels.append(Level(number, computed, magnitudes, plane))
         return levels
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..assess.assessment import Assessment
 from ..assess.score import formatted
+from ..assess.verdict import Verdict, verdict_on
 from ..assess.wnss import WnssDetail
 from ..core.arrays import Array, mean_of_defined
 from ..core.language import tr
@@ -20,20 +21,30 @@ _SUBBANDS = [f"{level} {part}" for level in (4, 3, 2, 1) for part in ("HV", "D")
 def wnss_page(assessment: Assessment) -> Page:
     detail: WnssDetail = assessment.detail
     sections = []
+    quality = formatted(assessment.scores["QUALITY"])
+    verdict = Verdict(tr("This scene's quality is {quality}, where 1 is best.", quality=quality), "plain", "")
+    if assessment.blocks:
+        verdict = verdict_on(assessment)
     if detail.thumbnail:
         figures = [
             preview(detail.thumbnail, assessment.layout.grid.flips, tr("The scene, stretched for display")),
-            quality_map(assessment, "WNSS", detail.thumbnail),
+            *(
+                quality_map(assessment, key, detail.thumbnail)
+                for key in ("QUALITY", "BLUR_SIGMA", "NOISE_SIGMA")
+            ),
         ]
-        sections.append(Section(tr("Where it is good and bad"), figures=figures))
+        sections.append(Section(tr("Where it is good and bad"), [verdict.blocks], figures))
     if assessment.scores["WNSS"] is not None:
         sections.append(Section(tr("Subband profile"), figures=[_profile_chart(detail.profiles)], columns=1))
-    sections.append(Section(tr("By band"), tables=[summary_table(assessment)]))
+    keys = list(assessment.scores)
+    parts = keys[: keys.index("WNSS")], keys[keys.index("WNSS") :]
+    sections.append(Section(tr("By band"), tables=[summary_table(assessment, part) for part in parts]))
     return framed(
         assessment,
         title=tr("Image quality without a reference"),
         subject=detail.name,
-        finding=tr("This scene's WNSS is {value}.", value=formatted(assessment.scores["WNSS"])),
+        finding=verdict.sentence,
+        tone=verdict.tone,
         sections=sections,
     )
 

@@ -54,6 +54,7 @@ def test_all_outputs_as_files(run, running, raster, tmp_path, scores):
     assert {name: results[name] for name in paths} == {name: str(path) for name, path in paths.items()}
     blocks, polygons = named_bands(paths["OUTPUT_RASTER"]), running.features(paths["OUTPUT_SCORES"])
     assert [each["WNSS"] for each in polygons] == pytest.approx(blocks["WNSS"].ravel(), abs=1e-6)
+    assert next(iter(blocks)) == "QUALITY"
     assert sum(each.geometry().area() for each in polygons) == pytest.approx(3000 * 3400)
     assert float(running.features(paths["OUTPUT_TABLE"])[0]["WNSS"]) == pytest.approx(results["WNSS"])
     assert "场景 1.tif" in paths["OUTPUT_HTML"].read_text(encoding="utf-8")

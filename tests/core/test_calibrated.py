@@ -1,0 +1,120 @@
+"""Expected values are the applied blur and noise, and scikit-image's SSIM."""
+
+import numpy as np
+import pytest
+
+from rsiqa_plugin import wnss
+from rsiqa_plugin.assess.verdict import GOOD_QUALITY
+from tests.studies import degradations as make
+from tests.studies.fit import network_without
+from tests.studies.scenes import as_bytes, scene_files
+from tests.studies.validation import summary, validate
+from tests.support import masks
+from tests.support.rasters import scene
+from tests.support.shared import DATA, needs_data
+
+CALIBRATED = ("QUALITY", "NOISE_SIGMA", "SNR", "BLUR_SIGMA", "FWHM", "MTF_NYQUIST")
+
+
+def land():
+    return scene(384, 512, dtype=np.uint8)
+
+
+def noisy(image, sigma):
+    return image + sigma * make.unit_noise(image.shape, np.random.default_rng(0))
+
+
+@needs_data
+def test_the_required_figures_hold_on_scenes_left_out_of_the_fit():
+    files = scene_files(DATA / "scenes")
+    networks = [network_without(path) for path in files]
+    assert None not in networks
+    figures = summary(list(map(validate, files, networks)))
+    at_least = {
+        "CC of QUALITY with SSIM, pooled": 0.90,
+        "CC within a scene, median": 0.97,
+        "Blur rank: BLUR_SIGMA": 0.93,
+        "Noise within 10 %: NOISE_SIGMA": 0.90,
+        "Blurred scores worse: QUALITY": 0.97,
+        "Ladders in order": 0.90,
+        "Fall with two thirds blurred, median": 1 / 3,
+        "Blocks called blurred: after 2 px of blur": 0.95,
+    }
+    at_most = {
+        "RMSE of QUALITY against SSIM": 0.11,
+        "Median error of BLUR_SIGMA from 1.2 px": 0.10,
+        "Blocks called blurred: water, cloud and snow scenes": 0.05,
+        "QUALITY moved by 0.5 % holes, median": 0.01,
+        "QUALITY moved by scan gaps, median": 0.025,
+    }
+    assert {name: figures[name] for name, limit in at_least.items() if not figures[name] >= limit} == {}
+    assert {name: figures[name] for name, limit in at_most.items() if not figures[name] <= limit} == {}
+
+
+def test_units_and_derived_scores():
+    image = 40 * noisy(make.gaussian(land(), 2), 6) + 1000
+    scores = wnss(image).scores
+    assert scores["NOISE_SIGMA"] == pytest.approx(240, rel=0.05)
+    assert scores["BLUR_SIGMA"] == pytest.approx(np.hypot(2, 0.55), rel=0.15)
+    assert scores["SNR"] == pytest.approx(image.mean() / scores["NOISE_SIGMA"], rel=1e-4)
+    assert scores["FWHM"] == pytest.approx(2.35482 * scores["BLUR_SIGMA"])
+    assert np.log(scores["MTF_NYQUIST"]) == pytest.approx(-2 * (np.pi * scores["BLUR_SIGMA"] * 0.5) ** 2)
+
+
+@pytest.mark.parametrize(
+    "options", [{"wavelet": "db2"}, {"blur_weight": 3}, {"block_size": 50}, {"block_size": 300}]
+)
+def test_the_headline_is_independent_of_the_other_settings(options):
+    plain, other = wnss(scene()).scores, wnss(scene(), **options).scores
+    assert [other[key] for key in CALIBRATED] == pytest.approx([plain[key] for key in CALIBRATED], rel=1e-4)
+
+
+def test_counts_and_reflectance_have_one_quality():
+    reflectance = (scene() * 2.75e-5 - 0.2).astype(np.float32)
+    assert wnss(reflectance).scores["QUALITY"] == pytest.approx(wnss(scene()).scores["QUALITY"], abs=0.001)
+
+
+@pytest.mark.parametrize("size", [64, 128, 256])
+def test_the_map_finds_a_blurred_and_a_noisy_part(size):
+    image = scene(512, 512, dtype=np.uint8).astype(float)
+    image[:256, 256:] = make.gaussian(image, 2.5)[:256, 256:]
+    image[256:, :256] = noisy(image, 20)[256:, :256]
+    blocks = wnss(as_bytes(image), block_size=size).blocks
+    assert blocks["BLUR_SIGMA"][0, -1] > 2 > 1 > blocks["BLUR_SIGMA"][0, 0]
+    assert blocks["NOISE_SIGMA"][-1, 0] == pytest.approx(20, rel=0.1)
+    assert max(blocks["QUALITY"][0, -1], blocks["QUALITY"][-1, 0]) < GOOD_QUALITY < blocks["QUALITY"][0, 0]
+
+
+@pytest.mark.parametrize("smooth", ["constant", "calm water", "overcast"])
+def test_ground_without_texture_is_not_assessable_and_hides_nothing(smooth):
+    rows, columns = np.indices((384, 256))
+    fill = {
+        "constant": np.full(rows.shape, 255.0),
+        "calm water": noisy(np.full(rows.shape, 30.0), 1),
+        "overcast": noisy(215 + 15 * np.sin(rows / 45) * np.cos(columns / 60), 0.7),
+    }[smooth]
+    for image in (land(), noisy(land(), 20), make.gaussian(land(), 2)):
+        result = wnss(as_bytes(np.hstack([image, fill])))
+        assert (
+            np.isnan(result.blocks["QUALITY"][:, -1]).all()
+            and np.isnan(result.blocks["BLUR_SIGMA"][:, -1]).all()
+        )
+        assert result.scores["QUALITY"] == pytest.approx(wnss(as_bytes(image)).scores["QUALITY"], abs=0.1)
+
+
+def test_a_scene_without_texture_has_noise_but_no_quality():
+    scores = wnss(as_bytes(noisy(np.full((256, 256), 30.0), 1.5))).scores
+    assert scores["QUALITY"] is None and scores["BLUR_SIGMA"] is None
+    assert scores["NOISE_SIGMA"] == pytest.approx(1.5, rel=0.15)
+
+
+@pytest.mark.parametrize("sigma", [3, 6, 12])
+def test_a_wholly_blurred_scene_is_called_blurred(sigma):
+    scores = wnss(as_bytes(make.gaussian(land(), sigma))).scores
+    assert scores["BLUR_SIGMA"] == pytest.approx(sigma, rel=0.25) and scores["QUALITY"] < 0.7
+
+
+def test_a_collar_is_no_sharp_edge():
+    image = as_bytes(make.gaussian(land(), 2))
+    cut = wnss(image, valid=masks.slanted_footprint(image.shape)).scores
+    assert cut["BLUR_SIGMA"] == pytest.approx(wnss(image).scores["BLUR_SIGMA"], rel=0.05)

@@ -1,0 +1,20 @@
+"""`make study`: repeats the papers' experiments, and writes their tables and figures."""
+
+import os
+
+from scripts.package import ROOT
+
+from . import no_reference
+from .scenes import scene_files
+
+
+def main():
+    folder = ROOT / ".build" / "study"
+    folder.mkdir(parents=True, exist_ok=True)
+    text = no_reference.study(scene_files(os.environ["SCENES"]), folder)
+    (folder / "results.md").write_text(text, encoding="utf-8")
+    print(f"{text}\nThe tables and figures are in {folder}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,72 @@
+"""What happens to imagery on its way to a user, made with SciPy and Pillow alone."""
+
+import io
+
+import numpy as np
+from PIL import Image
+from scipy import ndimage, signal
+
+from .scenes import as_bytes
+
+PAPER_NOISE = np.sqrt(np.linspace(0.001, 0.02, 7)) * 255
+PAPER_BLUR = np.linspace(0.5, 3, 7)
+PAPER_SERIES = {
+    "noise": [(0, noise) for noise in PAPER_NOISE],
+    "blur": [(blur, 0) for blur in PAPER_BLUR],
+    "blur 1.5, then noise": [(1.5, noise) for noise in PAPER_NOISE],
+    "blur, then noise 0.001": [(blur, PAPER_NOISE[0]) for blur in PAPER_BLUR],
+}
+
+
+def gaussian(image, sigma, radius=None):
+    image = image.astype(np.float32)
+    return ndimage.gaussian_filter(image, sigma, truncate=radius / sigma if radius else 4) if sigma else image
+
+
+def paper_step(image, blur, noise, rng):
+    """One step of the paper's series: a 15 x 15 Gaussian, then white noise, in 8 bits."""
+    return as_bytes(gaussian(image, blur, 7) + rng.normal(0, noise, image.shape))
+
+
+def _convolved(image, kernel):
+    padded = np.pad(image.astype(np.float32), len(kernel) // 2, mode="symmetric")
+    return signal.fftconvolve(padded, (kernel / kernel.sum()).astype(np.float32), mode="valid")
+
+
+def motion(image, length, angle=0.0):
+    y, x = np.indices((int(length) // 2 * 2 + 3,) * 2) - (int(length) // 2 + 1)
+    along, across = x * np.cos(angle) + y * np.sin(angle), y * np.cos(angle) - x * np.sin(angle)
+    return _convolved(
+        image, np.clip(length / 2 + 0.5 - np.abs(along), 0, 1) * np.clip(1 - np.abs(across), 0, 1)
+    )
+
+
+def defocus(image, radius):
+    y, x = np.indices((int(radius) * 2 + 3,) * 2) - (int(radius) + 1)
+    return _convolved(image, np.clip(radius + 0.5 - np.hypot(y, x), 0, 1))
+
+
+def resized(image, shape, kernel=Image.BICUBIC):
+    return np.asarray(Image.fromarray(image.astype(np.float32)).resize(shape[::-1], kernel))
+
+
+def resampled(image, ratio, kernel=Image.BICUBIC):
+    """Seen at a coarser resolution, and brought back to this grid."""
+    coarse = resized(image, [round(side / ratio) for side in image.shape], Image.BOX)
+    return resized(coarse, image.shape, kernel)
+
+
+def pansharpened(image, pan, ratio=4):
+    return resampled(image, ratio) + pan - resampled(pan, ratio)
+
+
+def jpeg(image, quality):
+    buffer = io.BytesIO()
+    Image.fromarray(as_bytes(image)).save(buffer, "JPEG", quality=int(quality))
+    return np.asarray(Image.open(buffer), np.float32)
+
+
+def unit_noise(shape, rng, correlation=0.0):
+    """Noise of standard deviation 1: white, or smoothed by a Gaussian of `correlation` pixels."""
+    noise = gaussian(rng.standard_normal(shape, np.float32), correlation)
+    return noise / noise.std()
