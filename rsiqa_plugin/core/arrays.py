@@ -43,6 +43,34 @@ def both(first: Array | None, second: Array | None) -> Array | None:
     return first if second is None else first & second
 
 
+def joined(parts: list[Pixels], axis: int) -> Pixels:
+    """Bands of pixels laid side by side along rows (-2) or columns (-1)."""
+    if len(parts) == 1:
+        return parts[0]
+    values = np.concatenate([part.values for part in parts], axis=axis)
+    planes = max(0 if part.valid is None else len(part.valid) for part in parts)
+    if not planes:
+        return Pixels(values, None)
+    masks = [np.broadcast_to(True if v is None else v, (planes, *a.shape[1:])) for a, v in parts]
+    return Pixels(values, np.concatenate(masks, axis=axis))
+
+
+def in_all_bands(valid: Array | None) -> Array | None:
+    """A mask with a band axis as one plane."""
+    return None if valid is None else valid[0] if len(valid) == 1 else valid.all(axis=0)
+
+
+def pivot(bands: Array, valid: Array | None) -> Array:
+    """One valid value of each band, shaped to broadcast over it."""
+    first = 0 if valid is None else valid.reshape(len(valid), -1).argmax(axis=1)
+    return bands.reshape(len(bands), -1)[np.arange(len(bands)), first][:, None, None]
+
+
+def working_type(*arrays: Array) -> np.dtype[Any]:
+    """float32 if that holds the values exactly, else float64."""
+    return np.result_type(np.float32, *(array.dtype for array in arrays))
+
+
 def unless_all(valid: Array | None) -> Array | None:
     """Drop a mask that hides nothing, so that the unmasked fast paths run."""
     return None if valid is None or valid.all() else valid
@@ -97,3 +125,12 @@ def mean_of_defined(values: ArrayLike, axis: int | None = None) -> Array:
 def number(value: Any) -> float | None:
     """A plain float, or None for NaN. QGIS silently drops numpy scalars."""
     return None if value is None or np.isnan(value) else float(value)
+
+
+def as_bands(image: ArrayLike, valid: ArrayLike | None = None) -> Pixels:
+    """A caller's plane or (band, row, column) array, with one mask for all its bands."""
+    values, mask = as_pixels(image, valid)
+    if values.ndim not in (2, 3):
+        raise RsiqaError(tr("The array has the wrong shape; pass (row, column) or (band, row, column)."))
+    shape = (-1, *values.shape[-2:])
+    return Pixels(values.reshape(shape), None if mask is None else mask.reshape(shape).all(axis=0)[None])

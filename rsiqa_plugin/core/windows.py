@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, Pixels, unless_all
 
 Shape = tuple[int, int]
 
@@ -50,6 +51,10 @@ class Window(NamedTuple):
         """The rows and columns of the `step`-pixel blocks that this window touches."""
         return Window(self.top // step, self.left // step, -(-self.bottom // step), -(-self.right // step))
 
+    def blocks_from(self, step: int, shape: Shape) -> Window:
+        """The pixels of the `step`-pixel blocks that start in this window, on a raster of `shape`."""
+        return Window(*(-(-edge // step) * step for edge in self)).clipped(Window.whole(shape))
+
     def moved(self, down: int, across: int) -> Window:
         return Window(self.top + down, self.left + across, self.bottom + down, self.right + across)
 
@@ -73,6 +78,20 @@ class Window(NamedTuple):
         """This window's view of `array`, which holds `held` or else starts at the origin."""
         own = self if held is None else self.moved(-held.top, -held.left)
         return array[..., own.top : own.bottom, own.left : own.right]
+
+
+Read = Callable[[Window], Pixels]
+
+
+def reader_of(pixels: Pixels) -> Read:
+    """Windows of pixels that are all in memory."""
+
+    def read(window: Window) -> Pixels:
+        return Pixels(
+            window.cut(pixels.values), None if pixels.valid is None else unless_all(window.cut(pixels.valid))
+        )
+
+    return read
 
 
 def mirrored(indexes: Array, size: int) -> Array:

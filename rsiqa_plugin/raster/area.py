@@ -33,7 +33,7 @@ class AreaMask:
         for polygon in _polygons_near(area, grid, crs):
             rings = [reprojected(ring, crs, grid.crs) for ring in polygon]
             rings = [ring[np.isfinite(ring).all(axis=1)] for ring in rings]
-            for turn in _turns(grid.geographic):
+            for turn in _turns(grid.longitudes):
                 placed = _polygon([grid.to_pixels(ring + turn) for ring in rings])
                 if _box_around(placed).Intersects(whole):
                     feature = ogr.Feature(self._layer.GetLayerDefn())
@@ -64,7 +64,7 @@ class AreaMask:
 
 def _polygons_near(area: Area, grid: Grid, crs: str) -> list[list[Array]]:
     """Each polygon's rings, cut to the raster's surroundings: far parts may have no place in its CRS."""
-    points = reprojected(grid.lattice(), grid.crs, crs)
+    points = reprojected(grid.to_map(grid.lattice(33)), grid.crs, crs)
     points = points[np.isfinite(points).all(axis=1)]
     if len(points) == 0:
         return []

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 from osgeo import gdal, osr
@@ -33,6 +34,7 @@ def spatial_reference(crs: str) -> osr.SpatialReference:
     return reference
 
 
+@lru_cache(maxsize=64)
 def same_crs(first: str, second: str) -> bool:
     """A missing CRS is taken to be the other one."""
     if not first or not second or first == second:
@@ -90,9 +92,23 @@ class Grid:
     def georeferenced(self) -> bool:
         return bool(self.affine or self.gcps or self.rpcs)
 
-    @property
+    @cached_property
     def geographic(self) -> bool:
         return bool(self.crs and spatial_reference(self.crs).IsGeographic())
+
+    @cached_property
+    def longitudes(self) -> bool:
+        """Whether x is a longitude. Global NetCDF grids often have no CRS, but do span 360."""
+        if self.crs or not self.affine:
+            return self.geographic
+        width, height = abs(self.affine[1]) * self.shape[1], abs(self.affine[5]) * self.shape[0]
+        return 0 <= round(width - 360, 3) <= abs(self.affine[1]) and height < 186 and abs(self.affine[3]) < 93
+
+    @property
+    def aspect(self) -> float:
+        """A pixel's width over its height."""
+        _, a, b, _, d, e = self.affine or _UNREFERENCED
+        return float(np.hypot(a, d) / np.hypot(b, e))
 
     @property
     def crs_name(self) -> str:
@@ -155,10 +171,10 @@ class Grid:
         with np.errstate(invalid="ignore"):
             return (points - matrix[:, 0]) @ np.linalg.inv(matrix[:, 1:]).T
 
-    def lattice(self, points_a_side: int = 33) -> Array:
-        """Map coordinates of points spread evenly over the raster, edges included."""
+    def lattice(self, points_a_side: int) -> Array:
+        """(column, row) of points spread evenly over the raster, edges included."""
         rows, columns = (np.linspace(0, side, points_a_side) for side in self.shape)
-        return self.to_map(np.stack(np.meshgrid(columns, rows), axis=-1).reshape(-1, 2))
+        return np.stack(np.meshgrid(columns, rows), axis=-1).reshape(-1, 2)
 
     def _modelled(self, points: Array, *, inverse: bool) -> Array:
         carrier = gdal.GetDriverByName("MEM").Create("", 1, 1, 1)

@@ -139,11 +139,16 @@ class Raster:
         return bool(masked or self._palette is not None)
 
     @property
+    def colour_bands(self) -> list[int]:
+        """Positions of the bands tagged red, green and blue; empty unless all three are."""
+        colours = [band.colour for band in self.bands]
+        return [colours.index(colour) for colour in _COLOURS] if set(_COLOURS) <= set(colours) else []
+
+    @property
     def shown(self) -> list[int]:
         """Positions of the bands for a picture: red, green and blue, or one for grey."""
-        colours = [band.colour for band in self.bands]
-        if all(colour in colours for colour in _COLOURS):
-            return [colours.index(colour) for colour in _COLOURS]
+        if self.colour_bands:
+            return self.colour_bands
         count = len(self.bands)
         if count > 16:
             return [count // 4, count // 7, count // 20]

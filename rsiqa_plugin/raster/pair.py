@@ -1,0 +1,81 @@
+"""A tested raster and its reference, on their overlap and under one mask."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ..core.greyrange import RANGE_PERCENTS
+from ..core.histogram import Histogram, Limits, resolved
+from ..core.language import tr
+from ..core.pairs import PairPixels, rescaled
+from ..core.regrid import Kernel, cubic_weights
+from ..core.windows import Window
+from .fill import settle_fill
+from .frame import Frame
+from .reader import Raster
+from .source import Masking, SourceLike
+from .walk import Walk, run, stage, window_side
+
+
+def open_pair(
+    sources: tuple[SourceLike, SourceLike],
+    bands: tuple[Sequence[int] | None, Sequence[int] | None],
+    masking: Masking | None,
+) -> tuple[Raster, Raster]:
+    """AREA is drawn on the tested raster's grid alone, so that its rim is not resampled."""
+    masking = masking or Masking()
+    return Raster(sources[0], bands[0], masking), Raster(sources[1], bands[1], replace(masking, area=None))
+
+
+class Pair:
+    def __init__(
+        self, test: Raster, reference: Raster, input_scale: float | None, kernel: Kernel = cubic_weights
+    ) -> None:
+        self.test, self.reference, self.input_scale = test, reference, input_scale
+        self.names = test.name, reference.name
+        self.frame = Frame(test, [reference])
+        self._kernel = kernel
+        self._layers = self.frame.layer(test), self.frame.layer(reference, kernel)
+
+    def read(self, window: Window) -> PairPixels:
+        test, reference = (layer.read(window) for layer in self._layers)
+        return PairPixels.of(rescaled(test, self.input_scale), reference)
+
+    def settle_fill(self, walk: Walk) -> None:
+        settle_fill(self.test, stage(walk, 0, 0.5))
+        settle_fill(self.reference, stage(walk, 0.5, 1))
+
+    @property
+    def notes(self) -> list[str]:
+        notes = [*self.test.notes, *self.reference.notes]
+        notes += self.frame.alignment(self.reference).notes(self.names, self._kernel)
+        if self.frame.shape != self.test.shape:
+            height, width = self.frame.shape
+            notes.append(
+                tr(
+                    "They were compared on their overlap of {width} x {height} pixels.",
+                    width=width,
+                    height=height,
+                )
+            )
+        return notes
+
+    def histograms(self, walk: Walk) -> tuple[Histogram, Histogram]:
+        """Of all the bands of each, where both are valid."""
+        tiles = self.frame.windows(walk.window or window_side(len(self.test.bands), 1024))
+        walk = stage(walk, 0, 1)
+
+        def count(limits: Sequence[Limits | None]) -> list[Histogram]:
+            def look(window: Window) -> list[Histogram]:
+                return [
+                    Histogram.of(s.valid_values(), own) for s, own in zip(self.read(window).sides(), limits)
+                ]
+
+            totals = [Histogram(), Histogram()]
+            for parts in run(walk, look, tiles):
+                totals = [total + part for total, part in zip(totals, parts)]
+            return totals
+
+        test, reference = resolved(count, 2, RANGE_PERCENTS)
+        return test, reference
