@@ -124,6 +124,17 @@ class Inputs:
     def bands(self, name: str) -> list[int] | None:
         return list(self._as("Ints", name)) if self.given(name) else None
 
+    def pair(self) -> dict[str, Any]:
+        """The arguments that the two comparing tools share."""
+        return {
+            "source": self.raster("INPUT"),
+            "reference": self.raster("REFERENCE"),
+            "bands": self.bands("BANDS"),
+            "reference_bands": self.bands("REFERENCE_BANDS"),
+            "input_scale": self.optional_number("INPUT_SCALE"),
+            "masking": self.masking(),
+        }
+
     def masking(self) -> Masking:
         return Masking(self._area(), self.optional_number("NODATA"), self.switch("DETECT_FILL"))
 

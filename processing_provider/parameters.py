@@ -78,6 +78,24 @@ def data_range(of_what: str) -> Parameter:
     return advanced(number("DATA_RANGE", tr("Grey range"), explanation, minValue=0))
 
 
+def pair(bands_explanation: str) -> list[Parameter]:
+    scale = number(
+        "INPUT_SCALE",
+        tr("Multiply the input by"),
+        tr(
+            "For rasters in different units, such as 10000 for reflectance against counts. "
+            "1 compares them as they are."
+        ),
+    )
+    return [
+        raster("INPUT", tr("Raster"), tr("The raster to judge. The outputs lie on its grid.")),
+        bands("BANDS", tr("Bands"), "INPUT", bands_explanation),
+        raster("REFERENCE", tr("Reference"), tr("What it should be like, on any grid and in any CRS.")),
+        bands("REFERENCE_BANDS", tr("Reference bands"), "REFERENCE", bands_explanation),
+        advanced(scale),
+    ]
+
+
 def sensor(explanation: str) -> Parameter:
     return choice("SENSOR", tr("Sensor"), explanation, [tr("generic"), *(each.name for each in SENSORS[1:])])
 

@@ -8,11 +8,13 @@ from qgis.PyQt.QtGui import QIcon
 from ..rsiqa_plugin.core.language import tr
 from ..rsiqa_plugin.raster.writer import RASTER_EXTENSIONS
 from ..rsiqa_plugin.version import VERSION
+from .algorithms.coloursimilarity import ColourSimilarity
 from .algorithms.degrade import Degrade
+from .algorithms.referencequality import ReferenceQuality
 from .algorithms.wnss import Wnss
 from .tool import icon_path
 
-_TOOLS = (Wnss, Degrade)
+_TOOLS = (Wnss, ColourSimilarity, ReferenceQuality, Degrade)
 
 
 class RsiqaProvider(QgsProcessingProvider):

@@ -8,8 +8,12 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from .core.colour import ColourScores, colour_similarity
 from .core.errors import Cancelled, RsiqaError
+from .core.fullreference import ReferenceScores, reference_quality
 from .core.noreference import WnssScores, wnss
+from .core.ramp import Ramp
+from .core.rampfile import read_ramp
 from .core.result import Scores
 from .raster.source import Area, Masking, Source
 from .raster.walk import Walk
@@ -17,8 +21,10 @@ from .version import VERSION
 
 if TYPE_CHECKING:
     from .assess.assessment import Assessment
+    from .assess.colour import assess_colour_similarity
     from .assess.degrade import degrade
     from .assess.export import write_block_raster
+    from .assess.reference import assess_reference_quality
     from .assess.wnss import assess_wnss
     from .report.write import write_report
 
@@ -27,14 +33,22 @@ __all__ = [
     "Area",
     "Assessment",
     "Cancelled",
+    "ColourScores",
     "Masking",
+    "Ramp",
+    "ReferenceScores",
     "RsiqaError",
     "Scores",
     "Source",
     "Walk",
     "WnssScores",
+    "assess_colour_similarity",
+    "assess_reference_quality",
     "assess_wnss",
+    "colour_similarity",
     "degrade",
+    "read_ramp",
+    "reference_quality",
     "wnss",
     "write_block_raster",
     "write_report",
@@ -43,6 +57,8 @@ __all__ = [
 _NEED_GDAL = {
     "Assessment": ".assess.assessment",
     "degrade": ".assess.degrade",
+    "assess_colour_similarity": ".assess.colour",
+    "assess_reference_quality": ".assess.reference",
     "assess_wnss": ".assess.wnss",
     "write_block_raster": ".assess.export",
     "write_report": ".report.write",

@@ -9,6 +9,8 @@ import pytest
 from scripts.package import copy_plugin
 from scripts.qgis_process import QgisProcess, private_environment
 
+pytest.register_assert_rewrite("tests.support")
+
 
 @pytest.fixture(scope="session")
 def qgis_app(tmp_path_factory):

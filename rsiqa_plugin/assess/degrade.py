@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+from functools import partial
 
 import numpy as np
 
@@ -95,13 +96,18 @@ def _filtered(raster: Raster, centres: list[Array], sigmas: list[float]) -> Pixe
         )
         resamplers[sigma] = Resampler(rows, columns)
     planes, masks = [], []
+    nearest = [np.floor(places + 0.5).astype(int) for places in centres]
     for index, sigma in enumerate(sigmas):
         resampler = resamplers[sigma]
-        values, valid = raster.read(resampler.source, index)
-        pixels = Pixels(values[None], None if valid is None else valid[None])
-        planes.append(resampler.masked(pixels, np.float64)[0][0])
-        nearest = np.ix_(
-            *(np.floor(places + 0.5).astype(int) - at for places, at in zip(centres, resampler.source))
+        pixels = resampler.inputs(partial(_one_band, raster, index))
+        planes.append(resampler.masked(pixels, np.float64)[0])
+        valid = pixels.valid
+        masks.append(
+            np.ones(planes[-1].shape, bool) if valid is None else resampler.picked(valid[0], *nearest)
         )
-        masks.append(np.ones(planes[-1].shape, bool) if valid is None else valid[nearest])
     return Pixels(np.array(planes), np.array(masks))
+
+
+def _one_band(raster: Raster, index: int, window: Window) -> Pixels:
+    values, valid = raster.read(window, index)
+    return Pixels(values[None], None if valid is None else valid[None])

@@ -23,16 +23,24 @@ class Thumbnail:
         )
         self.planes: Array = np.full((planes, len(self.rows), len(self.columns)), np.nan, np.float32)
 
-    def take(self, window: Window, pixels: Pixels, plane: int | slice = slice(None)) -> None:
-        """Sample `pixels`, which hold exactly `window`, into one plane or all."""
+    def _within(self, window: Window) -> tuple[slice, slice]:
         rows = slice(*np.searchsorted(self.rows, (window.top, window.bottom)))
-        columns = slice(*np.searchsorted(self.columns, (window.left, window.right)))
+        return rows, slice(*np.searchsorted(self.columns, (window.left, window.right)))
 
-        def sampled(array: Array) -> Array:
+    def sampled(self, window: Window, pixels: Pixels) -> Array:
+        """This picture's samples of `pixels`, which hold exactly `window`."""
+        rows, columns = self._within(window)
+
+        def picked(array: Array) -> Array:
             lines = array.take(self.rows[rows] - window.top, axis=-2)
             return lines.take(self.columns[columns] - window.left, axis=-1)
 
-        values = sampled(pixels.values)
-        if pixels.valid is not None:
-            values = np.where(sampled(pixels.valid), values, np.nan)
-        self.planes[plane, rows, columns] = values
+        values = picked(pixels.values).astype(np.float64)
+        return values if pixels.valid is None else np.where(picked(pixels.valid), values, np.nan)
+
+    def place(self, window: Window, samples: Array, plane: int | slice = slice(None)) -> None:
+        rows, columns = self._within(window)
+        self.planes[plane, rows, columns] = samples
+
+    def take(self, window: Window, pixels: Pixels, plane: int | slice = slice(None)) -> None:
+        self.place(window, self.sampled(window, pixels), plane)

@@ -59,11 +59,6 @@ class Layout:
         return cell_window(Window(rows[0], columns[0], rows[-1] + PATCH, columns[-1] + PATCH), self.shape)
 
 
-def tiles_from(window: Window, shape: Shape) -> Window:
-    """The tiles that start in `window`. The headline pools these, whatever the block size."""
-    return Window(*(-(-edge // TILE) * TILE for edge in window)).clipped(Window.whole(shape))
-
-
 @dataclass(frozen=True)
 class Estimates:
     """For each patch: its scores, in grey levels and pixels, and how much each one counts."""

@@ -76,3 +76,21 @@ def any_within(mask: Array, height: int, width: int | None = None) -> Array:
             mask, covered = mask[:-shift] | mask[shift:], covered + shift
         mask = np.moveaxis(mask, 0, axis)
     return mask
+
+
+def box_sums(plane: Array, size: int) -> Array:
+    """The sum of every `size` x `size` window that fits a plane, from sums of doubling length."""
+    height, width = plane.shape
+    # On the flattened plane every addition is one contiguous pass; wrapped columns are cut off after.
+    flat = np.ascontiguousarray(plane).reshape(-1)
+    for stride in (width, 1):
+        total, run, done = None, flat, 0
+        length = len(flat) - (size - 1) * stride
+        for bit in range(size.bit_length()):
+            if size >> bit & 1:
+                part = run[done * stride : done * stride + length]
+                total, done = part if total is None else total + part, done + 2**bit
+            if size >> bit > 1:
+                run = run[: -(2**bit) * stride] + run[2**bit * stride :]
+        flat = np.asarray(total)
+    return as_strided(flat, (height - size + 1, width - size + 1), (width * flat.itemsize, flat.itemsize))

@@ -11,6 +11,7 @@ LONGEST_SIDE = 2_000_000
 MOST_BANDS = 2048
 MOST_BLOCKS = 4_000_000
 LARGEST_BLOCK = 2048
+MOST_COLOUR_BLOCKS = 65_536
 MOST_BLUR = 100
 MOST_RATIO = 64
 
@@ -26,6 +27,20 @@ def check_size(name: str, shape: Shape) -> None:
                 height=shape[0],
                 pixels=MOST_PIXELS // 10**9,
                 side=LONGEST_SIDE,
+            )
+        )
+
+
+def check_side(name: str, shape: Shape, smallest: int) -> None:
+    if min(shape) < smallest:
+        raise RsiqaError(
+            tr(
+                "{name} is too small, at {width} x {height} pixels; "
+                "use a raster of at least {side} pixels a side.",
+                name=name,
+                width=shape[1],
+                height=shape[0],
+                side=smallest,
             )
         )
 

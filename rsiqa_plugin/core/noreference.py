@@ -10,7 +10,7 @@ from functools import reduce
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Array, Pixels, as_pixels, divide, number, unless_all
+from .arrays import Array, Pixels, as_pixels, divide, number
 from .calibrated import (
     TILE,
     Estimates,
@@ -19,19 +19,18 @@ from .calibrated import (
     calibrated_scores,
     estimate,
     scene_scores,
-    tiles_from,
 )
 from .cells import measure_cells
 from .errors import RsiqaError
 from .greyrange import RANGE_PERCENTS, check_data_range, check_has_detail, grey_range
 from .histogram import histogram_of
 from .language import tr
-from .limits import check_blocks
+from .limits import check_blocks, check_side
 from .network import Network, shipped_network
-from .result import Scores
+from .result import BlockCanvas, Scores
 from .subbands import Band, Subbands
 from .wavelet import CDF_9_7, DEFAULT_WAVELET, Wavelet, find_wavelet
-from .windows import Shape, Window, block_edges, block_sums
+from .windows import Shape, Window, block_edges, block_sums, reader_of
 from .wnss import (
     BLUR_WEIGHT,
     Magnitudes,
@@ -59,17 +58,7 @@ class Method:
     """For the studies, which hold scenes out of the fit; else the shipped one."""
 
     def check(self, name: str, shape: Shape) -> None:
-        if min(shape) < SMALLEST_SIDE:
-            raise RsiqaError(
-                tr(
-                    "{name} is too small, at {width} x {height} pixels; "
-                    "use a raster of at least {side} pixels a side.",
-                    name=name,
-                    width=shape[1],
-                    height=shape[0],
-                    side=SMALLEST_SIDE,
-                )
-            )
+        check_side(name, shape, SMALLEST_SIDE)
         if not 0 <= self.blur_weight < math.inf:
             raise RsiqaError(tr("BLUR_WEIGHT must be 0 or more; the paper uses 1.6."))
         check_blocks(shape, self.block_size, SMALLEST_SIDE)
@@ -92,7 +81,8 @@ class WindowSums:
 
 def measure_window(band: Band, method: Method, window: Window) -> WindowSums:
     """Measure a window whose edges are edges of blocks."""
-    own_tiles = tiles_from(window, band.shape)
+    # The headline pools fixed tiles, whatever the block size.
+    own_tiles = window.blocks_from(TILE, band.shape)
     tiles = Layout.of(own_tiles, TILE, band.shape) if own_tiles.size else None
     patches = None
     if method.wants_blocks:
@@ -150,7 +140,7 @@ class BandTotals:
         self.band, self.method = band, method
         self._magnitudes: list[Magnitudes] = []
         self._tiles: list[Estimates] = []
-        self._blocks: dict[str, Array] = {}
+        self._blocks = BlockCanvas(band.shape, method.block_size)
 
     def add(self, sums: WindowSums) -> None:
         if self._magnitudes and sums.magnitudes:
@@ -158,11 +148,7 @@ class BandTotals:
         else:
             self._magnitudes = self._magnitudes or sums.magnitudes
         self._tiles += [sums.tiles] if sums.tiles else []
-        shape = Window.whole(self.band.shape).in_blocks(self.method.block_size).shape
-        for key, values in sums.blocks.items():
-            if key not in self._blocks:
-                self._blocks[key] = np.full(shape, np.nan, np.float32)
-            sums.where.cut(self._blocks[key])[...] = values
+        self._blocks.paste(sums.where, sums.blocks)
 
     @property
     def needs_float64(self) -> bool:
@@ -181,7 +167,7 @@ class BandTotals:
         }
         return WnssScores(
             {key: number(value) for key, value in scores.items()},
-            self._blocks,
+            self._blocks.planes,
             self.band.grey_range,
             tuple(profile.tolist()),
         )
@@ -229,9 +215,5 @@ def score_array(pixels: Pixels, method: Method, data_range: float | None = None)
     check_has_detail(name, [histogram.extremes])
     grey = grey_range(histogram, data_range=data_range, is_byte=pixels.values.dtype == np.uint8)
 
-    def read(window: Window) -> Pixels:
-        mask = None if pixels.valid is None else window.cut(pixels.valid)
-        return Pixels(window.cut(pixels.values), unless_all(mask))
-
-    band = Band.of(read, whole.shape, histogram, grey.value)
+    band = Band.of(reader_of(pixels), whole.shape, histogram, grey.value)
     return score_bands([band], method, lambda bands: [(0, measure_window(bands[0], method, whole))])[0]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,9 +11,7 @@ from .greyrange import BYTE_RANGE
 from .histogram import Histogram
 from .inpaint import inpaint, inpainting_window
 from .wavelet import LEVELS, Level, Transform, Wavelet
-from .windows import Shape, Window, halved, mirrored
-
-ReadBand = Callable[[Window], Pixels]
+from .windows import Read, Shape, Window, halved, mirrored
 
 _COARSEST_CELL = 2**LEVELS
 _COUNTED_SHARE = 0.75
@@ -24,7 +21,7 @@ _COUNTED_SHARE = 0.75
 class Band:
     """One band to score: how to read any window of it, and what a first look at it found."""
 
-    read: ReadBand
+    read: Read
     shape: Shape
     histogram: Histogram
     grey_range: float
@@ -32,7 +29,7 @@ class Band:
     precision: type[np.float32] | type[np.float64] = np.float32
 
     @classmethod
-    def of(cls, read: ReadBand, shape: Shape, histogram: Histogram, grey_range: float) -> Band:
+    def of(cls, read: Read, shape: Shape, histogram: Histogram, grey_range: float) -> Band:
         return cls(read, shape, histogram, grey_range, histogram.percentile(50))
 
     @property

@@ -14,6 +14,7 @@ from ..assess.thumbnail import Thumbnail
 from ..core.arrays import Array
 from ..core.language import tr
 from ..core.windows import halved
+from ..raster.grid import Grid
 from .page import Figure, Swatch
 
 _SHOWN_SIDE = 640
@@ -41,17 +42,19 @@ def rgb_of(colour: str) -> Array:
     return np.frombuffer(bytes.fromhex(colour[1:]), np.uint8) / 255
 
 
-def data_uri(colours: Array, flips: tuple[int, int] = (1, 1), side: int = _SHOWN_SIDE) -> str:
-    """Red, green and blue planes from 0 to 1 as a PNG, transparent where they are NaN."""
+def data_uri(colours: Array, grid: Grid, side: int = _SHOWN_SIDE) -> str:
+    """Red, green and blue planes from 0 to 1 as a north-up PNG, transparent where they are NaN."""
     opaque = ~np.isnan(colours).any(axis=0)
     planes = np.array([*np.where(opaque, colours, 0), opaque], np.float32)
     if max(opaque.shape) > 1.25 * side:
         planes = np.array([halved(plane) for plane in planes]) / 4
         planes[:3] /= np.maximum(planes[3], 0.25)
-    rgba = np.rint(planes * 255).astype(np.uint8).transpose(1, 2, 0)[:: flips[0], :: flips[1]]
+    rgba = np.rint(planes * 255).astype(np.uint8).transpose(1, 2, 0)[:: grid.flips[0], :: grid.flips[1]]
     # Browsers smooth what they enlarge, which would pass for blur.
-    zoom = max(side // max(rgba.shape[:2]), 1)
-    rgba = rgba.repeat(zoom, axis=0).repeat(zoom, axis=1)
+    height, width = rgba.shape[0], rgba.shape[1] * float(np.clip(grid.aspect, 0.25, 4))
+    zoom = max(side // max(height, width), 1)
+    for axis, length in enumerate((round(height * zoom), max(round(width * zoom), 1))):
+        rgba = rgba.take(np.arange(length) * rgba.shape[axis] // length, axis=axis)
     return "data:image/png;base64," + base64.b64encode(_png(rgba)).decode("ascii")
 
 
@@ -69,14 +72,12 @@ def _png(rgba: Array) -> bytes:
     return b"\x89PNG\r\n\x1a\n" + b"".join(framed)
 
 
-def preview(
-    thumbnail: Thumbnail, flips: tuple[int, int], caption: str, limits: Array | None = None
-) -> Figure:
-    return Figure(caption, caption, picture=data_uri(stretched(thumbnail.planes, limits), flips))
+def preview(planes: Array, grid: Grid, caption: str, limits: Array | None = None) -> Figure:
+    return Figure(caption, caption, picture=data_uri(stretched(planes, limits), grid))
 
 
 def quality_map(
-    assessment: Assessment, key: str, thumbnail: Thumbnail, legend_from: Array | None = None
+    assessment: Assessment, key: str, thumbnail: Thumbnail, scene: Array, legend_from: Array | None = None
 ) -> Figure:
     """A block score in its legend's colours, shaded by the scene so that places can be told."""
     score, values, layout = assessment.described[key], assessment.blocks[key], assessment.layout
@@ -90,7 +91,7 @@ def quality_map(
     period = max(max(drawn.shape) // 50, 4)
     stripes = np.add.outer(np.arange(len(rows)), np.arange(len(columns))) % period < period / 3
     colours[:, (drawn == len(legend)) & stripes] = 1
-    shade = stretched(thumbnail.planes).mean(axis=0)
+    shade = stretched(scene).mean(axis=0)
     swatches = [Swatch(each.colour, each.label) for each in legend]
     if (np.isnan(values) & assessment.occupied).any():
         swatches.append(Swatch(UNSCORED_COLOUR, tr("not assessable"), hatched=True))
@@ -100,6 +101,6 @@ def quality_map(
             "Map of {score} by block, from dark purple for the worst to yellow for the best.",
             score=score.title,
         ),
-        picture=data_uri(0.8 * colours + 0.2 * shade, layout.grid.flips),
+        picture=data_uri(0.8 * colours + 0.2 * shade, layout.grid),
         legend=swatches,
     )

@@ -27,9 +27,9 @@ def wnss_page(assessment: Assessment) -> Page:
         verdict = verdict_on(assessment)
     if detail.thumbnail:
         figures = [
-            preview(detail.thumbnail, assessment.layout.grid.flips, tr("The scene, stretched for display")),
+            preview(detail.thumbnail.planes, assessment.layout.grid, tr("The scene, stretched for display")),
             *(
-                quality_map(assessment, key, detail.thumbnail)
+                quality_map(assessment, key, detail.thumbnail, detail.thumbnail.planes)
                 for key in ("QUALITY", "BLUR_SIGMA", "NOISE_SIGMA")
             ),
         ]

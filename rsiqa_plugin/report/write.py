@@ -8,10 +8,16 @@ from pathlib import Path
 
 from ..assess.assessment import Assessment
 from ..raster.staging import Staging, writing
+from .colour import colour_page
 from .page import Page, render
+from .reference import reference_page
 from .wnss import wnss_page
 
-_PAGES: dict[str, Callable[[Assessment], Page]] = {"wnss": wnss_page}
+_PAGES: dict[str, Callable[[Assessment], Page]] = {
+    "wnss": wnss_page,
+    "coloursimilarity": colour_page,
+    "referencequality": reference_page,
+}
 
 
 def write_page(page: Page, path: str) -> None:

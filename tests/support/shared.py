@@ -1,5 +1,6 @@
 """The data beside the checkout. Tests that need it skip where it is missing."""
 
+import json
 from pathlib import Path
 
 import pytest
@@ -13,3 +14,13 @@ def files(folder, pattern="*.tif"):
     if not DATA.is_dir():
         return [pytest.param(None, marks=needs_data)]
     return [pytest.param(path, id=path.name) for path in sorted((DATA / folder).glob(pattern))]
+
+
+def toolbox_cases(kind):
+    """The Pansharpening Toolbox's reduced-resolution ("rr") or full-resolution ("fr") cases."""
+    if not DATA.is_dir():
+        return [pytest.param(None, marks=needs_data)]
+    cases = json.loads((DATA / "toolbox" / "expected.json").read_text())["cases"]
+    for case in cases:
+        case["files"] = {role: DATA / "toolbox" / name for role, name in case["files"].items()}
+    return [pytest.param(case, id=case["id"]) for case in cases if case["id"].startswith(kind)]

@@ -1,0 +1,60 @@
+"""rsiqa:referencequality"""
+
+from __future__ import annotations
+
+from ...rsiqa_plugin.assess.reference import assess_reference_quality
+from ...rsiqa_plugin.assess.reference_scores import REFERENCE_SCORES
+from ...rsiqa_plugin.core.fullreference import BLOCK_SIZE, SMALLEST_BLOCK
+from ...rsiqa_plugin.core.language import phrase, tr
+from .. import parameters
+from ..inputs import Inputs
+from ..scoring import ScoringTool
+from ..tool import Values
+
+
+class ReferenceQuality(ScoringTool):
+    ID = "referencequality"
+    TITLE = phrase("Quality against a reference (SSIM, SAM, Q2n)")
+    HELP = (
+        phrase(
+            "Gives the standard indexes of a compressed, denoised, mosaicked or sharpened raster against "
+            "its original."
+        ),
+        phrase(
+            "The two are compared on their overlap, where both are valid. "
+            "If their grids differ, the reference is brought to the input's."
+        ),
+    )
+    TAGS = "compare,ssim,psnr,rmse,sam,ergas,scc,q2n,uiqi,difference,wald"
+    SCORES = REFERENCE_SCORES
+    ASSESS = staticmethod(assess_reference_quality)
+
+    def declare(self) -> list[parameters.Parameter]:
+        return [
+            *parameters.pair(
+                tr("The bands to compare, in matching order. If empty, all but a true alpha band.")
+            ),
+            parameters.number(
+                "BLOCK_SIZE",
+                tr("Block size (pixels)"),
+                tr("The side of the blocks in the map, and the window of Q and Q2n. Papers use 32."),
+                BLOCK_SIZE,
+                minValue=SMALLEST_BLOCK,
+            ),
+            parameters.number(
+                "RATIO",
+                tr("Resolution ratio"),
+                tr("For ERGAS only: the coarse pixel size over the fine one, such as 4 in pan-sharpening."),
+                1.0,
+                minValue=0,
+            ),
+            parameters.data_range(tr("all bands of the reference")),
+        ]
+
+    def read(self, inputs: Inputs) -> Values:
+        return {
+            **inputs.pair(),
+            "block_size": inputs.integer("BLOCK_SIZE"),
+            "ratio": inputs.number("RATIO"),
+            "data_range": inputs.optional_number("DATA_RANGE"),
+        }

@@ -1,0 +1,37 @@
+"""Takes a colour ramp from QGIS: by its name, or from a layer's pseudocolour style."""
+
+from __future__ import annotations
+
+from qgis.core import QgsColorRampShader, QgsRasterLayer, QgsSingleBandPseudoColorRenderer, QgsStyle
+
+from ..rsiqa_plugin.core.language import tr
+from ..rsiqa_plugin.core.ramp import DISCRETE, EXACT, LINEAR, Ramp, turbo
+
+_STEPS = 256
+
+
+def named_ramp(name: str) -> Ramp | None:
+    if name.lower() == "turbo":
+        return turbo()
+    style = QgsStyle.defaultStyle()
+    for known in sorted(style.colorRampNames(), key=lambda known: known != name):
+        if known.lower() == name.lower():
+            ramp = style.colorRamp(known)
+            return Ramp(known, tuple(ramp.color(step / (_STEPS - 1)).getRgb()[:3] for step in range(_STEPS)))
+    return None
+
+
+def layer_ramp(layer: QgsRasterLayer, name: str) -> Ramp | None:
+    renderer = layer.renderer()
+    if not isinstance(renderer, QgsSingleBandPseudoColorRenderer) or renderer.shader() is None:
+        return None
+    shader = renderer.shader().rasterShaderFunction()
+    items = sorted(
+        shader.colorRampItemList() if isinstance(shader, QgsColorRampShader) else (), key=lambda i: i.value
+    )
+    if len(items) < 2:
+        return None
+    kinds = QgsColorRampShader.Type
+    mode = {kinds.Discrete: DISCRETE, kinds.Exact: EXACT}.get(shader.colorRampType(), LINEAR)
+    colours = tuple(item.color.getRgb()[:3] for item in items)
+    return Ramp(tr("the style of {name}", name=name), colours, tuple(item.value for item in items), mode)

@@ -1,0 +1,231 @@
+"""Colour similarity of a picture g to a reference f, window by window.
+
+Wang, Tang, Peng, Zheng and Ni 2013, doi:10.3969/j.issn.1672-8785.2013.05.04.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Array, divide, mean_of_defined, number
+from .colouring import Colouring, check_picture, choose_colouring
+from .errors import RsiqaError
+from .greyrange import RANGE_PERCENTS
+from .histogram import histogram_of
+from .hsv import BINS, colour_bins
+from .language import tr
+from .limits import MOST_COLOUR_BLOCKS, check_side
+from .moments import PairMoments
+from .pairs import PairPixels, ReadPair, check_any_valid, pair_in_memory
+from .ramp import Ramp
+from .result import Scores
+from .windows import Shape, Window, block_sums
+
+COLUMNS, ROWS = 4, 2
+
+
+def colour_edges(name: str, shape: Shape, rows: int, columns: int) -> tuple[Array, Array]:
+    check_side(name, shape, 2)
+    if not (1 <= rows <= shape[0] and 1 <= columns <= shape[1] and rows * columns <= MOST_COLOUR_BLOCKS):
+        raise RsiqaError(
+            tr(
+                "{columns} x {rows} blocks do not fit {width} x {height} pixels, or exceed the limit of "
+                "{most}; change COLUMNS and ROWS.",
+                columns=columns,
+                rows=rows,
+                width=shape[1],
+                height=shape[0],
+                most=MOST_COLOUR_BLOCKS,
+            )
+        )
+    return np.arange(rows + 1) * shape[0] // rows, np.arange(columns + 1) * shape[1] // columns
+
+
+@dataclass(frozen=True)
+class ColourScores(Scores):
+    histograms: Array
+    """Pixel counts as (input and reference, block row, block column, bin)."""
+
+
+@dataclass(frozen=True)
+class WindowSums:
+    where: Window
+    """The blocks that the window touches."""
+    histograms: Array
+    sums: dict[str, Array]
+    moments: PairMoments | None
+    pictures: PairPixels
+
+
+def measure_window(
+    read: ReadPair, colouring: Colouring, edges: tuple[Array, Array], window: Window
+) -> WindowSums:
+    # Forward differences reach one pixel down and to the right.
+    held = Window(
+        window.top, window.left, min(window.bottom + 1, edges[0][-1]), min(window.right + 1, edges[1][-1])
+    )
+    pixels = read(held)
+    painted = colouring.paint(pixels)
+    g, f = window.cut(painted.test, held), window.cut(painted.reference, held)
+    valid = None if painted.valid is None else window.cut(painted.valid, held)
+    first = [int(np.searchsorted(each, start, "right")) - 1 for each, start in zip(edges, window)]
+    last = [int(np.searchsorted(each, stop)) for each, stop in zip(edges, window[2:])]
+    rows, columns = (
+        np.clip(each[a : b + 1] - start, 0, side)
+        for each, a, b, start, side in zip(edges, first, last, window, window.shape)
+    )
+
+    def summed(plane: Array, mask: Array | None) -> Array:
+        short = np.minimum(rows, plane.shape[0]), np.minimum(columns, plane.shape[1])
+        return block_sums(plane if mask is None else plane * mask, *short).astype(np.float64)
+
+    sloped = (
+        None
+        if painted.valid is None
+        else painted.valid[:-1, :-1] & painted.valid[1:, :-1] & painted.valid[:-1, 1:]
+    )
+    sums = {
+        "error": summed(_squares(np.maximum(g, f) - np.minimum(g, f)), valid),
+        "energy": summed(_squares(g), valid),
+        "GMG_INPUT": summed(_gradients(painted.test), sloped),
+        "GMG_REFERENCE": summed(_gradients(painted.reference), sloped),
+        "gradients": summed(np.ones((held.height - 1, held.width - 1), bool), sloped),
+    }
+    moments = None
+    if len(pixels.test) == len(pixels.reference) == 1:
+        y, x = (window.cut(side.zeroed(np.float64)[0], held) for side in pixels.sides())
+        moments = PairMoments.of_planes(x, y, valid, rows, columns)
+        sums["value error"] = summed(np.square(y - x), valid)
+    histograms = np.array([_histograms(colour_bins(each), valid, rows, columns) for each in (g, f)])
+    return WindowSums(Window(*first, *last), histograms, sums, moments, PairPixels(g, f, valid))
+
+
+def _squares(channels: Array) -> Array:
+    squares = np.square(channels, dtype=np.uint16)
+    total = np.add(squares[0], squares[1], dtype=np.int64)
+    total += squares[2]
+    return total
+
+
+def _gradients(rgb: Array) -> Array:
+    """sqrt(dx^2 + dy^2), summed over the channels."""
+    total = np.zeros((rgb.shape[1] - 1, rgb.shape[2] - 1), np.float32)
+    for channel in rgb:
+        plane = channel.astype(np.float32)
+        down, across = plane[1:, :-1] - plane[:-1, :-1], plane[:-1, 1:] - plane[:-1, :-1]
+        np.square(down, out=down)
+        down += np.square(across, out=across)
+        total += np.sqrt(down, out=down)
+    return total
+
+
+def _histograms(bins: Array, valid: Array | None, rows: Array, columns: Array) -> Array:
+    if valid is not None:
+        bins[~valid] = BINS
+    blocks = len(columns) - 1
+    starts = np.repeat(np.arange(blocks) * (BINS + 1), np.diff(columns))
+    strips = [
+        np.bincount((bins[a:b] + starts).ravel(), minlength=blocks * (BINS + 1))
+        for a, b in zip(rows, rows[1:])
+    ]
+    return np.reshape(strips, (len(strips), blocks, BINS + 1))[..., :BINS]
+
+
+class Totals:
+    """Adds up the windows, which may share blocks."""
+
+    def __init__(self, edges: tuple[Array, Array]) -> None:
+        self._sizes = np.outer(*map(np.diff, edges))
+        self._histograms = np.zeros((2, *self._sizes.shape, BINS), np.int64)
+        self._sums: dict[str, Array] = {}
+        self._moments = np.zeros((6, *self._sizes.shape))
+
+    def add(self, part: WindowSums) -> None:
+        top, left, bottom, right = part.where
+        self._histograms[:, top:bottom, left:right] += part.histograms
+        for key, values in part.sums.items():
+            part.where.cut(self._sums.setdefault(key, np.zeros(self._sizes.shape)))[...] += values
+        if part.moments is not None:
+            held = part.where.cut(self._moments)
+            held[...] = list(vars(PairMoments(*held) + part.moments).values())
+
+    def result(self, data_range: float) -> ColourScores:
+        counts, moments = self._histograms[0].sum(axis=-1), PairMoments(*self._moments)
+        similarity = divide(self._histograms.min(axis=0).sum(axis=-1), counts)
+        blocks = {
+            "SIMILARITY": similarity,
+            **_scores(self._sums, counts, moments),
+            "VALID_FRACTION": np.where(counts > 0, counts / self._sizes, np.nan),
+        }
+        scores = {
+            "SIMILARITY": mean_of_defined(similarity),
+            **_scores(
+                {key: sums.sum() for key, sums in self._sums.items()}, counts.sum(), moments.pooled((0, 1))
+            ),
+            "VALID_FRACTION": counts.sum() / self._sizes.sum(),
+        }
+        return ColourScores(
+            {key: number(value) for key, value in scores.items()}, blocks, data_range, self._histograms
+        )
+
+
+def _scores(sums: dict[str, Array], count: Array, moments: PairMoments) -> dict[str, Array]:
+    nmse = divide(sums["error"], sums["energy"])
+    with np.errstate(divide="ignore"):
+        snr, psnr = (0 - 10 * np.log10(each) for each in (nmse, divide(sums["error"], 3 * 255**2 * count)))
+    gmg = {
+        key: divide(sums[key], 3 * 255 * math.sqrt(2) * sums["gradients"])
+        for key in ("GMG_INPUT", "GMG_REFERENCE")
+    }
+    return {
+        "NMSE": nmse,
+        "SNR": snr,
+        "PSNR": psnr,
+        **gmg,
+        "BIAS": moments.bias,
+        "RMSE": np.sqrt(divide(sums.get("value error", np.nan), count)),
+        "CORRELATION": moments.correlation,
+    }
+
+
+def colour_similarity(
+    image: ArrayLike,
+    reference: ArrayLike,
+    *,
+    valid: ArrayLike | None = None,
+    columns: int = COLUMNS,
+    rows: int = ROWS,
+    ramp: Ramp | None = None,
+    ramp_min: float | None = None,
+    ramp_max: float | None = None,
+    input_scale: float | None = None,
+) -> ColourScores:
+    """Compare two pictures of (channel, row, column); either may instead be a plane of values.
+
+    Values are drawn through `ramp`, by default Turbo from the reference's minimum to its maximum.
+    The defaults give the scores of Wang and others 2013 (doi:10.3969/j.issn.1672-8785.2013.05.04).
+    """
+    names = tr("The array"), tr("the reference")
+    read, whole = pair_in_memory(image, reference, valid, input_scale)
+    pixels = read(whole)
+    for name, side in zip(names, pixels.sides()):
+        check_picture(name, len(side.values))
+    edges = colour_edges(names[0], whole.shape, rows, columns)
+    first, second = (histogram_of(side.valid_values(), RANGE_PERCENTS) for side in pixels.sides())
+    check_any_valid(names, second.count)
+    colouring = choose_colouring(
+        names,
+        (len(pixels.test), len(pixels.reference)),
+        (pixels.test.dtype == np.uint8, pixels.reference.dtype == np.uint8),
+        lambda: (first, second),
+        ramp,
+        (ramp_min, ramp_max),
+        check_scale=input_scale is None,
+    )
+    totals = Totals(edges)
+    totals.add(measure_window(read, colouring, edges, whole))
+    return totals.result(colouring.span)

@@ -1,0 +1,339 @@
+"""The field's standard indexes of a tested raster Y against a reference X, window by window.
+
+They follow the Pansharpening Toolbox (Vivone and others 2021, doi:10.1109/MGRS.2020.3019315),
+except that nothing is rounded, and pixels and windows that touch NoData are left out.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Array, divide, mean_of_defined, number, working_type
+from .errors import RsiqaError
+from .filters import any_within
+from .greyrange import RANGE_PERCENTS, check_data_range, check_has_detail, grey_range
+from .histogram import Histogram, histogram_of
+from .language import tr
+from .limits import check_blocks, check_side
+from .moments import Blocks, PairMoments, mirror_padded
+from .pairs import ReadPair, check_any_valid, check_band_counts, check_same_scale, pair_in_memory
+from .qindex import q2n, q_index, sliding_q
+from .result import BlockCanvas, Scores
+from .ssim import RADIUS, ssim_map
+from .windows import Shape, Window, block_edges, block_sums
+
+BLOCK_SIZE = 32
+SMALLEST_BLOCK = 4
+SMALLEST_SIDE = 2 * RADIUS + 1
+
+
+@dataclass(frozen=True)
+class Comparison:
+    shape: Shape
+    block_size: int
+    ratio: float
+    data_range: float
+    wants_blocks: bool
+
+
+def check_settings(name: str, shape: Shape, block_size: int, ratio: float, data_range: float | None) -> None:
+    check_side(name, shape, SMALLEST_SIDE)
+    check_blocks(shape, block_size, SMALLEST_BLOCK)
+    check_data_range(data_range)
+    if not 1 <= ratio < math.inf:
+        raise RsiqaError(
+            tr("RATIO is the coarse pixel size over the fine one, so it is 1 or more; give 4, not 0.25.")
+        )
+
+
+@dataclass(frozen=True)
+class ReferenceScores(Scores):
+    bands: tuple[dict[str, float | None], ...]
+    """The scores that have a meaning for one band, for each band."""
+
+
+@dataclass(frozen=True)
+class Sums:
+    """Over any groups of pixels, such as blocks or the scene. The last axis is the band."""
+
+    moments: PairMoments
+    totals: dict[str, Array]
+
+    def pooled(self) -> Sums:
+        totals = {key: values.sum(axis=(0, 1), dtype=np.float64) for key, values in self.totals.items()}
+        return Sums(self.moments.pooled((0, 1)), totals)
+
+    def __add__(self, other: Sums) -> Sums:
+        return Sums(self.moments + other.moments, {k: v + other.totals[k] for k, v in self.totals.items()})
+
+    def scores(self, comparison: Comparison, *, by_band: bool) -> dict[str, Array]:
+        """Each index, for each band or over all of them."""
+        totals, moments = self.totals, self.moments
+
+        def over_bands(values: Array) -> Array:
+            return values if by_band else values.mean(axis=-1)
+
+        def mean(key: str) -> Array:
+            return over_bands(divide(totals[key], totals[f"{key} count"]))
+
+        errors = divide(totals["squared error"], moments.count)
+        mse = over_bands(errors)
+        with np.errstate(divide="ignore"):
+            psnr = 10 * np.log10(comparison.data_range**2 / mse)
+        cross, x_square, y_square = (over_bands(totals[key]) for key in ("edges", "x edges", "y edges"))
+        scores = {
+            "SSIM": mean("SSIM"),
+            "BIAS": over_bands(moments.bias),
+            "RMSE": np.sqrt(mse),
+            "PSNR": psnr,
+            "CORRELATION": moments.correlation if by_band else mean_of_defined(moments.correlation, axis=-1),
+            "SAM": mean("SAM"),
+            "ERGAS": 100 / comparison.ratio * np.sqrt(over_bands(divide(errors, moments.mean_x**2))),
+            "SCC": divide(cross, np.sqrt(x_square) * np.sqrt(y_square)),
+            "Q": mean("Q"),
+            "Q2N": mean("Q2N"),
+        }
+        return {key: value for key, value in scores.items() if not (by_band and key in ("SAM", "Q2N"))}
+
+
+@dataclass(frozen=True)
+class WindowSums:
+    sums: Sums
+    where: Window
+    blocks: dict[str, Array]
+
+
+class _Tile:
+    """A window whose edges are edges of blocks, with the margins that the indexes need."""
+
+    def __init__(self, read: ReadPair, comparison: Comparison, window: Window) -> None:
+        self.comparison, self.window, size = comparison, window, comparison.block_size
+        self.bounds = Window.whole(comparison.shape)
+        # A sliding window belongs to its top left pixel, and a short last block mirrors the pixels before it.
+        self.sliding = window._replace(bottom=window.bottom + size - 1, right=window.right + size - 1)
+        mirrored = window._replace(top=window.bottom - size, left=window.right - size)
+        self.held = window.grown(RADIUS).joined(self.sliding).joined(mirrored).clipped(self.bounds)
+        pixels = read(self.held)
+        dtype = working_type(pixels.test, pixels.reference)
+        self.y, self.x = (side.zeroed(dtype) for side in pixels.sides())
+        self.valid = pixels.valid
+        self.edges = [block_edges(0, side, size) for side in window.shape]
+        self.sizes = np.outer(*map(np.diff, self.edges))
+
+    def cut(self, window: Window) -> tuple[Array, Array, Array | None]:
+        valid = None if self.valid is None else window.cut(self.valid, self.held)
+        return window.cut(self.x, self.held), window.cut(self.y, self.held), valid
+
+    def summed(self, values: Array, held: Window, counted: Array | None = None) -> Array:
+        """Block sums of a plane that holds `held`, a part of the window."""
+        edges = [
+            np.clip(each + start - own, 0, side)
+            for each, start, own, side in zip(self.edges, self.window, held, held.shape)
+        ]
+        return block_sums(values if counted is None else values * counted, *edges)
+
+    def inner(self, radius: int) -> Window:
+        return self.window.clipped(self.bounds.grown(-radius))
+
+    def zeros(self, bands: int = 1) -> Array:
+        return np.zeros((*self.sizes.shape, bands))
+
+
+def measure_window(read: ReadPair, comparison: Comparison, window: Window) -> WindowSums:
+    tile = _Tile(read, comparison, window)
+    x, y, valid = tile.cut(window)
+    size = comparison.block_size
+    x_blocks, y_blocks = Blocks.of(x, valid, size), Blocks.of(y, valid, size)
+    covariance = x_blocks.covariance(y_blocks)
+    count = x_blocks.count[..., None]
+    moments = PairMoments(
+        count,
+        x_blocks.mean,
+        y_blocks.mean,
+        x_blocks.variance,
+        y_blocks.variance,
+        covariance.diagonal(0, -2, -1),
+    )
+    errors = np.stack([tile.summed(np.square(b - a), window) for a, b in zip(x, y)], axis=-1)
+    if window.height % size or window.width % size:
+        x_blocks, y_blocks = _mirrored_blocks(tile)
+        covariance = x_blocks.covariance(y_blocks)
+    whole = x_blocks.count[..., None] == size * size
+    variances = x_blocks.variance + y_blocks.variance
+    totals = {
+        "squared error": errors,
+        "Q2N": q2n(x_blocks, y_blocks, covariance)[..., None] * whole,
+        "Q2N count": whole,
+        "Q": q_index(x_blocks.mean, y_blocks.mean, variances, covariance.diagonal(0, -2, -1)) * whole,
+        "Q count": whole,
+        **_ssim(tile),
+        **_sam(tile),
+        **_scc(tile),
+    }
+    sums, blocks = Sums(moments, totals), {}
+    if comparison.wants_blocks:
+        blocks = sums.scores(comparison, by_band=False)
+        blocks["VALID_FRACTION"] = np.where(count[..., 0] > 0, count[..., 0] / tile.sizes, np.nan)
+    pooled = sums.pooled()
+    # A block's Q is that of its own window; the scene's is the mean over every position.
+    pooled.totals.update(_sliding_q(tile))
+    return WindowSums(pooled, window.in_blocks(size), blocks)
+
+
+def _mirrored_blocks(tile: _Tile) -> tuple[Blocks, Blocks]:
+    size, shape = tile.comparison.block_size, tile.comparison.shape
+    wanted = tile.window.snapped(size)
+    valid = None if tile.valid is None else mirror_padded(tile.valid, tile.held, wanted, shape)
+    x, y = (Blocks.of(mirror_padded(a, tile.held, wanted, shape), valid, size) for a in (tile.x, tile.y))
+    return x, y
+
+
+def _clear(valid: Array | None, size: int) -> Array | None:
+    """Which windows of `size` touch no invalid pixel."""
+    return None if valid is None else ~any_within(~valid, size)
+
+
+def _ssim(tile: _Tile) -> dict[str, Array]:
+    inner = tile.inner(RADIUS)
+    if inner.size == 0:
+        return {"SSIM": tile.zeros(len(tile.x)), "SSIM count": tile.zeros()}
+    x, y, valid = tile.cut(inner.grown(RADIUS))
+    counted = _clear(valid, 2 * RADIUS + 1)
+    sums = [tile.summed(ssim_map(a, b, tile.comparison.data_range), inner, counted) for a, b in zip(x, y)]
+    count = tile.summed(np.ones(inner.shape, bool), inner, counted)
+    return {"SSIM": np.stack(sums, axis=-1), "SSIM count": count[..., None]}
+
+
+def _sam(tile: _Tile) -> dict[str, Array]:
+    x, y, _ = tile.cut(tile.window)
+    if len(x) == 1:
+        return {"SAM": tile.zeros(), "SAM count": tile.zeros()}
+    xx, yy, xy = np.zeros((3, *x.shape[1:]))
+    for a, b in zip(x, y):
+        a, b = a.astype(np.float64, copy=False), b.astype(np.float64, copy=False)
+        xx += a * a
+        yy += b * b
+        xy += a * b
+    xx *= yy
+    counted = xx > 0
+    # An arc cosine cannot tell small angles from 0; the tangent can.
+    xx -= xy * xy
+    sine = np.sqrt(np.maximum(xx, 0, out=xx), out=xx)
+    sums = np.degrees(tile.summed(np.arctan2(sine, xy, out=sine), tile.window))
+    return {"SAM": sums[..., None], "SAM count": tile.summed(counted, tile.window)[..., None]}
+
+
+def _scc(tile: _Tile) -> dict[str, Array]:
+    inner, keys = tile.inner(1), ("edges", "x edges", "y edges")
+    if inner.size == 0:
+        return dict.fromkeys(keys, tile.zeros(len(tile.x)))
+    held = inner.grown(1)
+    x, y, valid = tile.cut(held)
+    # The toolbox drops the raster's outer frame, and pads what is left with zeros.
+    frame = np.ones(held.shape, bool)
+    held.clipped(tile.bounds.grown(-1)).cut(frame, held)[...] = False
+    counted, framed = _clear(None if valid is None else valid | frame, 3), frame.any()
+    sums = []
+    for pair in zip(x, y):
+        a, b = (
+            _sobel_square(np.where(frame, plane.dtype.type(0), plane) if framed else plane, tile)
+            for plane in pair
+        )
+        sums.append([tile.summed(each, inner, counted) for each in (np.sqrt(a * b), a, b)])
+    return dict(zip(keys, np.moveaxis(np.array(sums), 0, -1)))
+
+
+def _sobel_square(plane: Array, tile: _Tile) -> Array:
+    """The squared gradient, in grey ranges so that no product leaves float32."""
+    down, across = plane[2:] - plane[:-2], plane[:, 2:] - plane[:, :-2]
+    down, across = down[:, 1:] + down[:, :-1], across[1:] + across[:-1]
+    down, across = down[:, 1:] + down[:, :-1], across[1:] + across[:-1]
+    square = np.square(down, out=down)
+    square += np.square(across, out=across)
+    square *= tile.comparison.data_range**-2
+    return square
+
+
+def _sliding_q(tile: _Tile) -> dict[str, Array]:
+    size, held = tile.comparison.block_size, tile.sliding.clipped(tile.bounds)
+    if min(held.shape) < size:
+        return {"Q": np.zeros(len(tile.x)), "Q count": np.zeros(1)}
+    x, y, valid = tile.cut(held)
+    counted = _clear(valid, size)
+    sums = [
+        sliding_q(a, b, size, valid).sum(where=True if counted is None else counted) for a, b in zip(x, y)
+    ]
+    count = (held.height - size + 1) * (held.width - size + 1) if counted is None else counted.sum()
+    return {"Q": np.array(sums), "Q count": np.array([count], float)}
+
+
+class Totals:
+    """Adds up the windows."""
+
+    def __init__(self, comparison: Comparison) -> None:
+        self.comparison = comparison
+        self._sums: Sums | None = None
+        self._blocks = BlockCanvas(comparison.shape, comparison.block_size)
+
+    def add(self, part: WindowSums) -> None:
+        self._sums = part.sums if self._sums is None else self._sums + part.sums
+        self._blocks.paste(part.where, part.blocks)
+
+    def result(self) -> ReferenceScores:
+        if self._sums is None:
+            raise ValueError("no window was added")
+        scores = self._sums.scores(self.comparison, by_band=False)
+        scores["VALID_FRACTION"] = self._sums.moments.count[0] / math.prod(self.comparison.shape)
+        by_band = self._sums.scores(self.comparison, by_band=True)
+        return ReferenceScores(
+            {key: number(value) for key, value in scores.items()},
+            self._blocks.planes,
+            self.comparison.data_range,
+            tuple(dict(zip(by_band, map(number, values))) for values in zip(*by_band.values())),
+        )
+
+
+def reference_quality(
+    test: ArrayLike,
+    reference: ArrayLike,
+    *,
+    valid: ArrayLike | None = None,
+    data_range: float | None = None,
+    block_size: int = BLOCK_SIZE,
+    ratio: float = 1.0,
+    input_scale: float | None = None,
+) -> ReferenceScores:
+    """Compare two arrays of (band, row, column), or two planes.
+
+    `ratio` is ERGAS's resolution ratio (4, not 1/4). With the defaults and no mask, Q, Q2n, SAM,
+    ERGAS and SCC are the Pansharpening Toolbox's, and SSIM is scikit-image's with Gaussian weights.
+    """
+    names = tr("The array"), tr("the reference")
+    read, whole = pair_in_memory(test, reference, valid, input_scale)
+    pixels = read(whole)
+    check_band_counts(names, (len(pixels.test), len(pixels.reference)))
+    check_settings(names[0], whole.shape, block_size, ratio, data_range)
+    tested, histogram = (histogram_of(side.valid_values(), RANGE_PERCENTS) for side in pixels.sides())
+    check_comparable(names, tested, histogram, data_range, input_scale)
+    grey = grey_range(histogram, data_range=data_range, is_byte=pixels.reference.dtype == np.uint8)
+    totals = Totals(Comparison(whole.shape, block_size, ratio, grey.value, wants_blocks=True))
+    totals.add(measure_window(read, totals.comparison, whole))
+    return totals.result()
+
+
+def check_comparable(
+    names: tuple[str, str],
+    test: Histogram,
+    reference: Histogram,
+    data_range: float | None,
+    input_scale: float | None,
+) -> None:
+    check_any_valid(names, reference.count)
+    if data_range is None:
+        check_has_detail(names[1], [reference.extremes])
+    if input_scale is None:
+        check_same_scale(names, test, reference)

@@ -1,0 +1,126 @@
+"""The universal image quality index Q and its hypercomplex forms Q4 and Q2n.
+
+Wang and Bovik 2002, doi:10.1109/97.995823; Garzelli and Nencini 2009, doi:10.1109/LGRS.2009.2022650.
+"""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+
+from .arrays import Array
+from .filters import any_within, box_sums
+from .moments import Blocks
+
+
+def _likeness(product: Array, squares: Array) -> Array:
+    """2ab / (a^2 + b^2), which is 1 where both are 0."""
+    return np.where(squares == 0, 1.0, 2 * product / np.where(squares == 0, 1, squares))
+
+
+def q_index(mean_x: Array, mean_y: Array, variances: Array, covariance: Array) -> Array:
+    """q from the means, the sum of the two variances, and the covariance."""
+    squares = mean_x**2 + mean_y**2
+    return np.where(squares == 0, 1.0, _likeness(mean_x * mean_y, squares) * _likeness(covariance, variances))
+
+
+def q_matrix(x: Blocks, y: Blocks) -> Array:
+    """q of every band of x with every band of y, in each block."""
+    variances = x.variance[..., :, None] + y.variance[..., None, :]
+    return q_index(x.mean[..., :, None], y.mean[..., None, :], variances, x.covariance(y))
+
+
+def sliding_q(x: Array, y: Array, size: int, valid: Array | None) -> Array:
+    """q in every window that fits two finite planes. Windows that touch invalid pixels hold no meaning."""
+    planes = np.empty((4, *x.shape))
+    s = np.add(x, y, out=planes[0], dtype=float)
+    np.subtract(x, y, out=planes[1], dtype=float)
+    # Far from zero, even float64 squares would lose the variance.
+    sample = s[::8, ::8] if valid is None else s[::8, ::8][valid[::8, ::8]]
+    offset = (
+        sample[sample.nonzero()].mean() if sample.size and np.ptp(sample) < 1e-3 * np.abs(sample).min() else 0
+    )
+    if offset:
+        s -= offset
+    np.square(planes[:2], out=planes[2:])
+    sum_s, sum_d, spread_s, spread_d = (box_sums(plane, size) for plane in planes)
+    noise = spread_s.max() * size**2 * 1e-13
+    square_s, square_d = np.square(sum_s), np.square(sum_d, out=sum_d)
+    for spread, square in ((spread_s, square_s), (spread_d, square_d)):
+        spread *= size**2
+        spread -= square
+    if offset:
+        square_s = np.square(sum_s + offset * size**2)
+    # With s = x + y and d = x - y: var s - var d = 4 cov, and var s + var d = 2 (var x + var y).
+    covariance, variances = spread_s - spread_d, np.add(spread_s, spread_d, out=spread_s)
+    product, squares = square_s - square_d, np.add(square_s, square_d, out=square_s)
+    if variances.min() > noise and squares.min() > 0:
+        covariance *= product
+        covariance /= np.multiply(variances, squares, out=variances)
+        return covariance
+    flat = ~_varies(x, size) & ~_varies(y, size) | (variances <= 0)
+    structure = np.clip(_likeness(covariance / 2, np.where(flat, 0, variances)), -1, 1)
+    return np.where(squares == 0, 1.0, _likeness(product / 2, squares) * structure)
+
+
+def _varies(plane: Array, size: int) -> Array:
+    """Tested on the values, since rounding leaves a computed variance above 0."""
+    down, across = plane[1:] != plane[:-1], plane[:, 1:] != plane[:, :-1]
+    return any_within(down, size - 1, size) | any_within(across, size, size - 1)
+
+
+@lru_cache(maxsize=8)
+def product_signs(n: int) -> Array:
+    """T[i, j]: the sign of e_i conj(e_j) under the Cayley-Dickson product, for n a power of two."""
+    signs = np.ones((1, 1), np.int8)
+    while True:
+        conjugate = np.where(np.arange(len(signs)) == 0, 1, -1).astype(np.int8)
+        if len(signs) == n:
+            return signs * conjugate
+        # (a, b)(c, d) = (ac - conj(d) b, da + b conj(c))
+        signs = np.block([[signs, signs.T], [signs * conjugate, -signs.T * conjugate]])
+
+
+def _padded_count(bands: int) -> int:
+    return 1 << (bands - 1).bit_length()
+
+
+def hypercomplex_q(square_x: Array, square_y: Array, variances: Array, covariance: Array) -> Array:
+    """L * 2|c| / V, from the squared lengths of the mean vectors and the bands' covariance matrix."""
+    bands = covariance.shape[-1]
+    n = _padded_count(bands)
+    signs, c = product_signs(n), np.zeros((*covariance.shape[:-2], n))
+    for i in range(bands):
+        c[..., i ^ np.arange(bands)] += signs[i, :bands] * covariance[..., i, :]
+    length = np.sqrt(np.square(c).sum(axis=-1))
+    return _likeness(np.sqrt(square_x) * np.sqrt(square_y), square_x + square_y) * _likeness(
+        length, variances
+    )
+
+
+def q4(x: Blocks, y: Blocks) -> Array:
+    """Each block's Q4 on the values as they are. A y of one band stands for that band repeated."""
+    covariance, bands = x.covariance(y), x.mean.shape[-1]
+    copies = bands // y.mean.shape[-1]
+    return hypercomplex_q(
+        np.square(x.mean).sum(axis=-1),
+        copies * np.square(y.mean).sum(axis=-1),
+        x.variance.sum(axis=-1) + copies * y.variance.sum(axis=-1),
+        np.broadcast_to(covariance, (*covariance.shape[:-1], bands)),
+    )
+
+
+def q2n(x: Blocks, y: Blocks, covariance: Array) -> Array:
+    """Each whole block's Q2n, with both rasters normalised by the reference x, as the toolbox does."""
+    count, bands = np.maximum(x.count, 2)[..., None], x.mean.shape[-1]
+    deviation = np.sqrt(x.variance * count / (count - 1))
+    gain_x = 1 / np.where(deviation == 0, 2.0**-52, deviation)
+    gain_y = np.where(x.mean == 0, 1, gain_x)
+    n = _padded_count(bands)
+    return hypercomplex_q(
+        np.array(float(n)),
+        np.square((y.mean - x.mean) * gain_y + 1).sum(axis=-1) + n - bands,
+        (x.variance * gain_x**2 + y.variance * gain_y**2).sum(axis=-1),
+        covariance * gain_x[..., :, None] * gain_y[..., None, :],
+    )
