@@ -6,9 +6,10 @@ TOOLS := $(VENV)/bin/python
 export PYTHONDONTWRITEBYTECODE := 1
 # Read by the scripts from the environment, so that no path passes through the shell.
 SCENES ?= ../shared/data/scenes
-export RASTER SCENES
+PAIRS ?= ../shared/data/pairs
+export RASTER SCENES PAIRS
 
-.PHONY: demo test lint tools study fit clean
+.PHONY: demo test lint tools study fit models clean
 
 demo:
 	@bash scripts/install-missing run
@@ -39,6 +40,9 @@ study: tools
 
 fit: tools
 	OPENBLAS_NUM_THREADS=1 $(TOOLS) -m tests.studies.fit
+
+models:
+	$(PYTHON) -m scripts.models
 
 clean:
 	rm -rf .build dist

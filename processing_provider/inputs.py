@@ -90,6 +90,16 @@ class Inputs:
             )
         return self.noted(source_of(layer))
 
+    def rasters(self, name: str) -> list[Source]:
+        layers, given = self._as("LayerList", name), self.parameters.get(name)
+        # QGIS silently drops what it cannot load.
+        if isinstance(given, list) and len(layers) < len(given):
+            loaded = {text for layer in layers for text in (layer.id(), layer.name(), layer.source())}
+            for value in given:
+                if isinstance(value, str) and value not in loaded:
+                    self.explain_unloaded(value)
+        return [self.noted(source_of(layer)) for layer in layers]
+
     def noted(self, source: Source) -> Source:
         self.files += files_of(open_dataset(source))
         return source
@@ -132,6 +142,16 @@ class Inputs:
             "bands": self.bands("BANDS"),
             "reference_bands": self.bands("REFERENCE_BANDS"),
             "input_scale": self.optional_number("INPUT_SCALE"),
+            "masking": self.masking(),
+        }
+
+    def pan_pair(self) -> dict[str, Any]:
+        """The arguments that fusing and judging a fusion share."""
+        return {
+            "multispectral": self.raster("MS"),
+            "pan": self.raster("PAN"),
+            "bands": self.bands("MS_BANDS"),
+            "sensor": self.sensor(),
             "masking": self.masking(),
         }
 

@@ -14,6 +14,7 @@ from qgis.core import (
     QgsProcessingParameterFeatureSink,
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterFileDestination,
+    QgsProcessingParameterMultipleLayers,
     QgsProcessingParameterNumber,
     QgsProcessingParameterRasterDestination,
     QgsProcessingParameterRasterLayer,
@@ -39,6 +40,11 @@ def advanced(parameter: Parameter) -> Parameter:
 
 def raster(name: str, label: str, explanation: str) -> Parameter:
     return explained(QgsProcessingParameterRasterLayer(name, label), explanation)
+
+
+def rasters(name: str, label: str, explanation: str, *, optional: bool = False) -> Parameter:
+    kind = QgsProcessing.SourceType.TypeRaster
+    return explained(QgsProcessingParameterMultipleLayers(name, label, kind, optional=optional), explanation)
 
 
 def bands(name: str, label: str, layer: str, explanation: str) -> Parameter:
@@ -96,8 +102,16 @@ def pair(bands_explanation: str) -> list[Parameter]:
     ]
 
 
+def pan_pair(bands_explanation: str) -> list[Parameter]:
+    return [
+        raster("MS", tr("Multispectral"), tr("The coarse colour raster, on its delivered grid.")),
+        bands("MS_BANDS", tr("Multispectral bands"), "MS", bands_explanation),
+        raster("PAN", tr("Pan"), tr("The fine raster of one band.")),
+    ]
+
+
 def sensor(explanation: str) -> Parameter:
-    return choice("SENSOR", tr("Sensor"), explanation, [tr("generic"), *(each.name for each in SENSORS[1:])])
+    return choice("SENSOR", tr("Sensor"), explanation, [tr(each.name) for each in SENSORS])
 
 
 def area() -> Parameter:

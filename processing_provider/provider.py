@@ -10,11 +10,14 @@ from ..rsiqa_plugin.raster.writer import RASTER_EXTENSIONS
 from ..rsiqa_plugin.version import VERSION
 from .algorithms.coloursimilarity import ColourSimilarity
 from .algorithms.degrade import Degrade
+from .algorithms.fusionquality import FusionQuality
+from .algorithms.pansharpen import Pansharpen
 from .algorithms.referencequality import ReferenceQuality
 from .algorithms.wnss import Wnss
+from .shipped_models import MODELS
 from .tool import icon_path
 
-_TOOLS = (Wnss, ColourSimilarity, ReferenceQuality, Degrade)
+_TOOLS = (Wnss, ColourSimilarity, ReferenceQuality, FusionQuality, Pansharpen, Degrade)
 
 
 class RsiqaProvider(QgsProcessingProvider):
@@ -37,7 +40,7 @@ class RsiqaProvider(QgsProcessingProvider):
         return icon_path("rsiqa")
 
     def loadAlgorithms(self) -> None:
-        for tool in _TOOLS:
+        for tool in (*_TOOLS, *MODELS):
             self.addAlgorithm(tool())
 
     def defaultRasterFileExtension(self) -> str:

@@ -53,10 +53,11 @@ class ScoringTool(Tool):
             if outputs.wants(name):
                 outputs.check_cancel()
                 write(assessment, outputs, name)
-        return self.numbers(assessment, outputs)
+        return {**assessment.scores, **self.extras(assessment, outputs, stage(walk, _SCORING_SHARE, 1))}
 
-    def numbers(self, assessment: Assessment, outputs: Destinations) -> Values:
-        return dict(assessment.scores)
+    def extras(self, assessment: Assessment, outputs: Destinations, walk: Walk) -> Values:
+        """Outputs that only this tool has."""
+        return {}
 
 
 def _destinations() -> list[parameters.Parameter]:

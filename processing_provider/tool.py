@@ -141,3 +141,14 @@ class Tool(QgsProcessingAlgorithm):
                 outputs.check_cancel()
         feedback.setProgress(100)
         return {**numbers, **outputs.results}
+
+
+class RasterTool(Tool):
+    """A tool whose `read` returns the arguments of one function that writes OUTPUT and returns notes."""
+
+    WRITE: ClassVar[staticmethod[..., list[str]]]
+
+    def work(self, arguments: Values, outputs: Destinations, walk: Walk) -> Values:
+        for note in self.WRITE(**arguments, output=outputs.paths["OUTPUT"], walk=walk):
+            outputs.feedback.pushInfo(note)
+        return {}

@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Any
 from .core.colour import ColourScores, colour_similarity
 from .core.errors import Cancelled, RsiqaError
 from .core.fullreference import ReferenceScores, reference_quality
+from .core.fusion import FusionScores
+from .core.fusionarrays import fusion_quality
 from .core.noreference import WnssScores, wnss
 from .core.ramp import Ramp
 from .core.rampfile import read_ramp
@@ -24,6 +26,8 @@ if TYPE_CHECKING:
     from .assess.colour import assess_colour_similarity
     from .assess.degrade import degrade
     from .assess.export import write_block_raster
+    from .assess.fusion import assess_fusion_quality
+    from .assess.pansharpen import pansharpen
     from .assess.reference import assess_reference_quality
     from .assess.wnss import assess_wnss
     from .report.write import write_report
@@ -34,6 +38,7 @@ __all__ = [
     "Assessment",
     "Cancelled",
     "ColourScores",
+    "FusionScores",
     "Masking",
     "Ramp",
     "ReferenceScores",
@@ -43,10 +48,13 @@ __all__ = [
     "Walk",
     "WnssScores",
     "assess_colour_similarity",
+    "assess_fusion_quality",
     "assess_reference_quality",
     "assess_wnss",
     "colour_similarity",
     "degrade",
+    "fusion_quality",
+    "pansharpen",
     "read_ramp",
     "reference_quality",
     "wnss",
@@ -59,6 +67,8 @@ _NEED_GDAL = {
     "degrade": ".assess.degrade",
     "assess_colour_similarity": ".assess.colour",
     "assess_reference_quality": ".assess.reference",
+    "assess_fusion_quality": ".assess.fusion",
+    "pansharpen": ".assess.pansharpen",
     "assess_wnss": ".assess.wnss",
     "write_block_raster": ".assess.export",
     "write_report": ".report.write",

@@ -12,7 +12,13 @@ from scripts.package import ROOT, plugin_files
 
 LAYERS = ["core", "raster", "assess", "report"]
 SOURCES = [path for path in plugin_files() if path.suffix == ".py"]
-HOMES = {"qgis": "processing_provider", "osgeo": "raster", "jinja2": "report", "matplotlib": "report"}
+HOMES = {
+    "processing": "processing_provider",
+    "qgis": "processing_provider",
+    "osgeo": "raster",
+    "jinja2": "report",
+    "matplotlib": "report",
+}
 
 
 def imports(path):

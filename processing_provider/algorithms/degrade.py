@@ -4,14 +4,12 @@ from __future__ import annotations
 
 from ...rsiqa_plugin.assess.degrade import degrade
 from ...rsiqa_plugin.core.language import phrase, tr
-from ...rsiqa_plugin.raster.walk import Walk
 from .. import parameters
-from ..destinations import Destinations
 from ..inputs import Inputs
-from ..tool import Tool, Values
+from ..tool import RasterTool, Values
 
 
-class Degrade(Tool):
+class Degrade(RasterTool):
     ID = "degrade"
     TITLE = phrase("Degrade a raster")
     HELP = (
@@ -22,6 +20,7 @@ class Degrade(Tool):
         ),
     )
     TAGS = "blur,noise,gaussian,wald,downsample,mtf,simulate"
+    WRITE = staticmethod(degrade)
 
     def declare(self) -> list[parameters.Parameter]:
         return [
@@ -72,8 +71,3 @@ class Degrade(Tool):
             "sensor": inputs.sensor(),
             "masking": inputs.masking(),
         }
-
-    def work(self, arguments: Values, outputs: Destinations, walk: Walk) -> Values:
-        for note in degrade(**arguments, output=outputs.paths["OUTPUT"], walk=walk):
-            outputs.feedback.pushInfo(note)
-        return {}

@@ -16,13 +16,12 @@ from ..core.mtf import find_sensor, mtf_sigma
 from ..core.noise import white_noise
 from ..core.resample import Resampler, Weights, gaussian
 from ..core.windows import Window
-from ..raster.derived import write_derived
+from ..raster.derived import output_windows, write_derived
 from ..raster.fill import settle_fill
 from ..raster.reader import Raster
 from ..raster.source import Masking, SourceLike
 from ..raster.staging import Staging
-from ..raster.walk import Walk, stage, window_side, windows
-from ..raster.writer import TILE
+from ..raster.walk import Walk, stage, window_side
 
 
 def degrade(
@@ -59,7 +58,7 @@ def degrade(
 
     side = walk.window or max(int(window_side(len(raster.bands), 1024) / ratio), 16)
     panel = int(raster.chunks.panel_width(int(side * ratio + 8 * max(sigmas))) / ratio)
-    tiles = windows(Window.whole(grid.shape), side, step=TILE if side >= TILE else 1, panel=panel)
+    tiles = output_windows(grid.shape, side, panel)
     with Staging(raster.files) as staging:
         path = staging.path_for(output)
         settle_fill(raster, stage(walk, 0, 0.1))

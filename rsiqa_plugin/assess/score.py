@@ -43,7 +43,7 @@ def formatted(value: float | None) -> str:
         return tr("undefined")
     if math.isinf(value):
         return "∞" if value > 0 else "-∞"
-    if abs(value) < 1e-12:
+    if abs(value) < 1e-8:
         return "0"
     if not 1e-6 <= abs(value) < 1e9:
         return f"{value:.3g}"

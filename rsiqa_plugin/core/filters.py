@@ -78,6 +78,11 @@ def any_within(mask: Array, height: int, width: int | None = None) -> Array:
     return mask
 
 
+def clear_windows(valid: Array | None, size: int) -> Array | None:
+    """Which windows of `size` touch no invalid pixel; None if none does."""
+    return None if valid is None else ~any_within(~valid, size)
+
+
 def box_sums(plane: Array, size: int) -> Array:
     """The sum of every `size` x `size` window that fits a plane, from sums of doubling length."""
     height, width = plane.shape

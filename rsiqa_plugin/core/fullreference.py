@@ -14,17 +14,17 @@ from numpy.typing import ArrayLike
 
 from .arrays import Array, divide, mean_of_defined, number, working_type
 from .errors import RsiqaError
-from .filters import any_within
+from .filters import clear_windows
 from .greyrange import RANGE_PERCENTS, check_data_range, check_has_detail, grey_range
 from .histogram import Histogram, histogram_of
 from .language import tr
 from .limits import check_blocks, check_side
-from .moments import Blocks, PairMoments, mirror_padded
+from .moments import Blocks, PairMoments
 from .pairs import ReadPair, check_any_valid, check_band_counts, check_same_scale, pair_in_memory
 from .qindex import q2n, q_index, sliding_q
 from .result import BlockCanvas, Scores
 from .ssim import RADIUS, ssim_map
-from .windows import Shape, Window, block_edges, block_sums
+from .windows import Shape, Window, block_edges, block_sums, padded
 
 BLOCK_SIZE = 32
 SMALLEST_BLOCK = 4
@@ -187,14 +187,11 @@ def measure_window(read: ReadPair, comparison: Comparison, window: Window) -> Wi
 def _mirrored_blocks(tile: _Tile) -> tuple[Blocks, Blocks]:
     size, shape = tile.comparison.block_size, tile.comparison.shape
     wanted = tile.window.snapped(size)
-    valid = None if tile.valid is None else mirror_padded(tile.valid, tile.held, wanted, shape)
-    x, y = (Blocks.of(mirror_padded(a, tile.held, wanted, shape), valid, size) for a in (tile.x, tile.y))
+    valid = None if tile.valid is None else padded(tile.valid, tile.held, wanted, shape, "symmetric")
+    x, y = (
+        Blocks.of(padded(a, tile.held, wanted, shape, "symmetric"), valid, size) for a in (tile.x, tile.y)
+    )
     return x, y
-
-
-def _clear(valid: Array | None, size: int) -> Array | None:
-    """Which windows of `size` touch no invalid pixel."""
-    return None if valid is None else ~any_within(~valid, size)
 
 
 def _ssim(tile: _Tile) -> dict[str, Array]:
@@ -202,7 +199,7 @@ def _ssim(tile: _Tile) -> dict[str, Array]:
     if inner.size == 0:
         return {"SSIM": tile.zeros(len(tile.x)), "SSIM count": tile.zeros()}
     x, y, valid = tile.cut(inner.grown(RADIUS))
-    counted = _clear(valid, 2 * RADIUS + 1)
+    counted = clear_windows(valid, 2 * RADIUS + 1)
     sums = [tile.summed(ssim_map(a, b, tile.comparison.data_range), inner, counted) for a, b in zip(x, y)]
     count = tile.summed(np.ones(inner.shape, bool), inner, counted)
     return {"SSIM": np.stack(sums, axis=-1), "SSIM count": count[..., None]}
@@ -236,7 +233,7 @@ def _scc(tile: _Tile) -> dict[str, Array]:
     # The toolbox drops the raster's outer frame, and pads what is left with zeros.
     frame = np.ones(held.shape, bool)
     held.clipped(tile.bounds.grown(-1)).cut(frame, held)[...] = False
-    counted, framed = _clear(None if valid is None else valid | frame, 3), frame.any()
+    counted, framed = clear_windows(None if valid is None else valid | frame, 3), frame.any()
     sums = []
     for pair in zip(x, y):
         a, b = (
@@ -263,7 +260,7 @@ def _sliding_q(tile: _Tile) -> dict[str, Array]:
     if min(held.shape) < size:
         return {"Q": np.zeros(len(tile.x)), "Q count": np.zeros(1)}
     x, y, valid = tile.cut(held)
-    counted = _clear(valid, size)
+    counted = clear_windows(valid, size)
     sums = [
         sliding_q(a, b, size, valid).sum(where=True if counted is None else counted) for a, b in zip(x, y)
     ]

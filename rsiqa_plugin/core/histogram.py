@@ -34,9 +34,11 @@ class Histogram:
     maximum: float = -math.inf
     at_minimum: int = 0
     at_maximum: int = 0
+    bits: int = _BITS
+    """There are up to 2^bits bins."""
 
     @classmethod
-    def of(cls, values: Array, limits: Limits | None = None) -> Histogram:
+    def of(cls, values: Array, limits: Limits | None = None, bits: int = _BITS) -> Histogram:
         """Count finite values; those outside `limits` pile up in the end bins."""
         if values.size == 0:
             return cls()
@@ -51,7 +53,7 @@ class Histogram:
         if limits is not None:
             values = np.clip(values.astype(np.float64), *limits)
             low, high = float(values.min()), float(values.max())
-        exponent = _exponent(low, high, whole)
+        exponent = _exponent(low, high, whole, bits)
         if whole or exponent < -100:
             values = values.astype(np.float64)
         first = math.floor(math.ldexp(low, -exponent))
@@ -59,7 +61,7 @@ class Histogram:
         np.floor(bins, out=bins)
         bins -= values.dtype.type(first)
         counts = np.bincount(bins.astype(np.intp).ravel())
-        return cls(counts, first, exponent, whole, float(minimum), float(maximum), *ends)
+        return cls(counts, first, exponent, whole, float(minimum), float(maximum), *ends, bits)
 
     def __add__(self, other: Histogram) -> Histogram:
         if not (len(self.counts) and len(other.counts)):
@@ -69,7 +71,7 @@ class Histogram:
         while True:
             first = min(part.first >> (exponent - part.exponent) for part in parts)
             last = max(part._last >> (exponent - part.exponent) for part in parts)
-            if last - first <= 2**_BITS:
+            if last - first <= 2**self.bits:
                 break
             exponent += 1
         counts = np.zeros(last - first + 1, np.int64)
@@ -86,6 +88,7 @@ class Histogram:
             maximum,
             sum(part.at_minimum for part in parts if part.minimum == minimum),
             sum(part.at_maximum for part in parts if part.maximum == maximum),
+            self.bits,
         )
 
     @property
@@ -142,14 +145,14 @@ class Histogram:
         low, high = (self.percentile(percent) for percent in percents)
         return (low, high) if self.exact or high - low > self.bin_width else (low, low)
 
-    def closer_limits(self, percents: Limits) -> Limits | None:
+    def closer_limits(self, percents: Limits, bins: int | None) -> Limits | None:
         """Limits for another count if outliers have made the bins too wide for these percentiles."""
         if self.exact or self.constant:
             return None
         low, high = (self.percentile(percent) for percent in percents)
-        if high - low >= _RESOLVED_BINS * self.bin_width:
+        if high - low >= (bins or _RESOLVED_BINS) * self.bin_width:
             return None
-        if self.exponent <= _exponent(low, low, False) or (low == high and low in self.extremes):
+        if self.exponent <= _exponent(low, low, False, self.bits) or (low == high and low in self.extremes):
             return None
         margin = 2 * self.bin_width
         return math.floor(low / self.bin_width) * self.bin_width - margin, high + margin
@@ -162,12 +165,15 @@ class Histogram:
 Count = Callable[[Sequence["Limits | None"]], list[Histogram]]
 
 
-def resolved(count: Count, quantities: int, percents: Limits) -> list[Histogram]:
-    """Call `count` with limits for each quantity until every histogram resolves `percents`."""
-    limits: list[Limits | None] = [None] * quantities
+def resolved(count: Count, wanted: Sequence[tuple[Limits, int | None]]) -> list[Histogram]:
+    """Call `count` with limits for each quantity until each has enough bins between its two percentiles.
+
+    `wanted` gives those percentiles, and the bins that are enough if not the usual number.
+    """
+    limits: list[Limits | None] = [None] * len(wanted)
     for _ in range(_MOST_PASSES):
         histograms = count(limits)
-        closer = [histogram.closer_limits(percents) for histogram in histograms]
+        closer = [histogram.closer_limits(*own) for histogram, own in zip(histograms, wanted)]
         if not any(closer):
             break
         limits = [new or old for new, old in zip(closer, limits)]
@@ -176,12 +182,12 @@ def resolved(count: Count, quantities: int, percents: Limits) -> list[Histogram]
 
 def histogram_of(values: Array, percents: Limits) -> Histogram:
     """A resolved histogram of values that are all in memory."""
-    return resolved(lambda limits: [Histogram.of(values, limits[0])], 1, percents)[0]
+    return resolved(lambda limits: [Histogram.of(values, limits[0])], [(percents, None)])[0]
 
 
-def _exponent(low: float, high: float, whole_numbers: bool) -> int:
+def _exponent(low: float, high: float, whole_numbers: bool, bits: int) -> int:
     finest = 0 if whole_numbers else max(math.frexp(max(-low, high, 1e-280))[1] - 50, -1000)
-    return max(math.frexp(high - low)[1] - _BITS, finest) if high > low else finest
+    return max(math.frexp(high - low)[1] - bits, finest) if high > low else finest
 
 
 def _count_small_integers(values: Array, minimum: int, maximum: int) -> Array:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from .arrays import Array, divide
-from .windows import block_sums, mirrored
+from .windows import block_sums
 
 
 @dataclass(frozen=True)
@@ -22,19 +23,19 @@ class Blocks:
     variance: Array
 
     @classmethod
-    def of(cls, bands: Array, valid: Array | None, size: int) -> Blocks:
-        """From finite bands. Blocks at the bottom and right may be short."""
-        short = [(0, -side % size) for side in bands.shape[1:]]
+    def of(cls, bands: Array | Sequence[Array], valid: Array | None, size: int) -> Blocks:
+        """From finite planes. Blocks at the bottom and right may be short."""
+        short = [(0, -side % size) for side in bands[0].shape]
         if short[0][1] or short[1][1]:
-            valid = np.pad(np.ones(bands.shape[1:], bool) if valid is None else valid, short)
-            bands = np.pad(bands, [(0, 0), *short])
-        values = _cut(bands, size, bands.dtype)
+            valid = np.pad(np.ones(bands[0].shape, bool) if valid is None else valid, short)
+            bands = [np.pad(band, short) for band in bands]
+        values = _cut(bands, size)
         # Relative to one of its own pixels, a constant block has exactly no variance.
         if valid is None:
             count, first = np.full(values.shape[:2], size * size), values[..., :1].copy()
             values -= first
         else:
-            mask = _cut(valid[None], size, np.dtype(bool))
+            mask = _cut([valid], size)
             count = mask.sum(axis=(2, 3))
             first = np.take_along_axis(values, mask.argmax(axis=3)[..., None], axis=3)
             values -= first
@@ -53,24 +54,12 @@ class Blocks:
         return sums / np.maximum(self.count, 1)[..., None, None]
 
 
-def _cut(bands: Array, size: int, dtype: np.dtype[np.generic]) -> Array:
-    count, rows, columns = len(bands), bands.shape[1] // size, bands.shape[2] // size
-    out = np.empty((rows, columns, count, size, size), dtype)
-    out[...] = bands.reshape(count, rows, size, columns, size).transpose(1, 3, 0, 2, 4)
-    return out.reshape(rows, columns, count, size * size)
-
-
-def mirror_padded(
-    array: Array, held: tuple[int, ...], wanted: tuple[int, ...], shape: tuple[int, int]
-) -> Array:
-    """The window `wanted`, which may pass the raster's ends, from an array that holds `held`."""
-    for axis in (0, 1):
-        start, stop = wanted[axis], wanted[axis + 2]
-        if start >= 0 and stop <= shape[axis]:
-            array = array[(..., slice(start - held[axis], stop - held[axis])) + (slice(None),) * (1 - axis)]
-        else:
-            array = array.take(mirrored(np.arange(start, stop), shape[axis]) - held[axis], axis=axis - 2)
-    return array
+def _cut(bands: Array | Sequence[Array], size: int) -> Array:
+    rows, columns = (side // size for side in bands[0].shape)
+    out = np.empty((rows, columns, len(bands), size, size), bands[0].dtype)
+    for index, band in enumerate(bands):
+        out[:, :, index] = band.reshape(rows, size, columns, size).swapaxes(1, 2)
+    return out.reshape(rows, columns, len(bands), size * size)
 
 
 @dataclass(frozen=True)

@@ -12,11 +12,9 @@ import numpy as np
 
 from .errors import RsiqaError
 from .filters import Taps
-from .language import tr
+from .language import phrase, tr
 
 _RADIUS = 20
-# Leaving out taps below this moves no score by more than rounding.
-_NEGLIGIBLE_TAP = 1e-6
 
 
 @dataclass(frozen=True)
@@ -48,7 +46,7 @@ class Sensor:
 
 # Models store an index into this, so it is only ever appended to.
 SENSORS = (
-    Sensor("generic", (0.30,), 0.15),
+    Sensor(phrase("generic"), (0.30,), 0.15),
     Sensor("QuickBird", (0.34, 0.32, 0.30, 0.22), 0.15),
     Sensor("IKONOS", (0.26, 0.28, 0.29, 0.28), 0.17),
     Sensor("GeoEye-1", (0.23,), 0.16),
@@ -78,10 +76,9 @@ def mtf_sigma(gain: float, ratio: float) -> float:
 
 def mtf_taps(gain: float, ratio: float) -> Taps:
     """The toolbox's 41-tap filter in its separable form; longer where a large ratio needs it."""
-    radius = max(_RADIUS, math.ceil(4 * mtf_sigma(gain, ratio)))
+    radius = max(_RADIUS, math.ceil(2.5 * ratio))
     k = np.arange(-radius, radius + 1)
     width = radius / ratio / math.sqrt(-2 * math.log(gain))
     taps = np.cos(2 * np.pi * np.outer(k, k) / len(k)) @ np.exp(-(k**2) / (2 * width**2)) / len(k)
-    reach = np.abs(k[np.abs(taps) > _NEGLIGIBLE_TAP]).max()
-    taps = taps[np.abs(k) <= reach]
-    return tuple(taps / taps.sum())
+    # Along an axis the toolbox's round Kaiser window is the plain one. It does not renormalise either.
+    return tuple(taps * np.kaiser(len(k), 0.5))

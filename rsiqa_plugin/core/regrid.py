@@ -87,6 +87,16 @@ def regridded(layer: Layer, rows: Axis, columns: Axis, shape: Shape, kernel: Ker
     return replace(layer, read=read, shape=shape)
 
 
+def stretched_to(layer: Layer, shape: Shape, kernel: Kernel = cubic_weights) -> Layer:
+    """A layer on a grid with the same corners and another number of pixels."""
+    return regridded(layer, *spanning(layer.shape, shape), shape, kernel)
+
+
+def spanning(source: Shape, target: Shape) -> tuple[Axis, Axis]:
+    down, across = (a / b for a, b in zip(source, target))
+    return Axis(down / 2, down), Axis(across / 2, across)
+
+
 def _separable(
     layer: Layer, centres: tuple[Array, Array], steps: tuple[float, float], kernel: Kernel
 ) -> Pixels:
@@ -149,9 +159,8 @@ def warped(
     if kernel is not nearest_weights and max(steps) > _ENLARGING:
         # Reduced along its own axes first, so that sampling it does not alias.
         height, width = (max(round(size / max(step, 1)), 1) for size, step in zip(layer.shape, steps))
-        down, across = layer.shape[0] / height, layer.shape[1] / width
-        layer = regridded(layer, Axis(down / 2, down), Axis(across / 2, across), (height, width), kernel)
-        scale = np.array([down, across])[:, None, None]
+        scale = np.divide(layer.shape, (height, width))[:, None, None]
+        layer = stretched_to(layer, (height, width), kernel)
     smooth = kernel is not nearest_weights
     return replace(layer, read=lambda w: _sampled(layer, positions(w) / scale - 0.5, smooth), shape=shape)
 

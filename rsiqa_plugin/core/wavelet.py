@@ -15,7 +15,7 @@ from .arrays import Array
 from .errors import RsiqaError
 from .filters import Taps, correlate_down
 from .language import tr
-from .windows import Shape, Window, mirrored
+from .windows import Shape, Window, gathered, mirrored
 
 LEVELS = 4
 DEFAULT_WAVELET = "bior4.4"
@@ -146,7 +146,7 @@ class Transform:
         bank = (self.wavelet.low[::-1], self.wavelet.high[::-1])
         levels = []
         for number, (computed, rows, columns) in enumerate(self._steps, 1):
-            plane = _gather(_gather(plane, rows - held.top, 0), columns - held.left, 1)
+            plane = gathered(gathered(plane, rows - held.top, -2), columns - held.left, -1)
             across = correlate_down(plane.T, bank, 2)
             low = correlate_down(across[0::2].T, bank, 2)
             high = correlate_down(across[1::2].T, bank, 2)
@@ -156,11 +156,3 @@ class Transform:
                 np.abs(subband, out=out)
             levels.append(Level(number, computed, magnitudes, plane))
         return levels
-
-
-def _gather(plane: Array, indexes: Array, axis: int) -> Array:
-    """`take`, but a view where nothing is mirrored, and slice copies where little is."""
-    breaks = np.flatnonzero(np.diff(indexes) != 1) + 1
-    runs = [slice(run[0], run[-1] + 1) for run in np.split(indexes, breaks)]
-    parts = [plane[run] if axis == 0 else plane[:, run] for run in runs]
-    return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=axis)

@@ -100,6 +100,26 @@ def mirrored(indexes: Array, size: int) -> Array:
     return np.where(folded < size, folded, 2 * size - 1 - folded)
 
 
+def padded(array: Array, held: Window, wanted: Window, shape: Shape, mode: str) -> Array:
+    """The window `wanted` from an array that holds `held`; past the raster's ends, "symmetric" or "edge"."""
+    inside = wanted.clipped(Window.whole(shape))
+    if inside == wanted:
+        return wanted.cut(array, held)
+    for axis in (0, 1):
+        indexes = np.arange(wanted[axis], wanted[axis + 2])
+        indexes = mirrored(indexes, shape[axis]) if mode == "symmetric" else indexes.clip(0, shape[axis] - 1)
+        array = gathered(array, indexes - held[axis], axis - 2)
+    return array
+
+
+def gathered(array: Array, indexes: Array, axis: int) -> Array:
+    """`take` along one of the last two axes: a view for one run of indexes, and slice copies for a few."""
+    starts = np.append(0, np.flatnonzero(np.diff(indexes) != 1) + 1)
+    runs = map(slice, indexes[starts].tolist(), (indexes[np.append(starts[1:], 0) - 1] + 1).tolist())
+    parts = [array[..., run, :] if axis == -2 else array[..., run] for run in runs]
+    return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=axis)
+
+
 def block_edges(start: int, stop: int, step: int) -> Array:
     """Edges of the `step`-pixel blocks from `start`; the last block may be short."""
     return np.append(np.arange(start, stop, step), stop)

@@ -9,7 +9,17 @@ import numpy as np
 from ..core.arrays import Array, Pixels
 from ..core.errors import RsiqaError
 from ..core.language import tr
-from ..core.regrid import Axis, Kernel, Layer, cubic_weights, nearest_weights, regridded, warped, wrapped
+from ..core.regrid import (
+    Axis,
+    Kernel,
+    Layer,
+    cubic_weights,
+    nearest_weights,
+    regridded,
+    spanning,
+    warped,
+    wrapped,
+)
 from ..core.resample import Resampler, Weights, linear
 from ..core.windows import Window
 from .grid import Grid, reprojected, same_crs
@@ -42,9 +52,8 @@ class Alignment:
         """`names` are the target's and the source's."""
         if source == target or not (source.georeferenced and target.georeferenced):
             _check_proportions(source, target, names)
-            down, across = (a / b for a, b in zip(source.shape, target.shape))
-            rows, columns = Axis(down / 2, down), Axis(across / 2, across)
-            return cls(source, target, (rows, columns), by_shape=source != target or not source.georeferenced)
+            by_shape = source != target or not source.georeferenced
+            return cls(source, target, spanning(source.shape, target.shape), by_shape)
         if not (source.affine and target.affine and same_crs(source.crs, target.crs)):
             return cls(source, target, None)
         height, width = target.shape
@@ -131,7 +140,7 @@ class Alignment:
         if self.axes is None:
             return warped(layer, self._positions, self.steps, self.target.shape, kernel)
         rows, columns = self.axes
-        if not self.same_grid:
+        if not self.same_grid or kernel not in (cubic_weights, nearest_weights):
             return regridded(layer, rows, columns, self.target.shape, kernel)
         picked = regridded(layer, rows, columns, self.target.shape, nearest_weights)
         bounds = Window.whole(layer.shape)

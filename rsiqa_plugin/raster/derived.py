@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array, Pixels
-from ..core.windows import Window
+from ..core.arrays import Array, Pixels, working_type
+from ..core.windows import Shape, Window
 from .bands import BandFacts
 from .grid import Grid
 from .reader import Raster
-from .walk import Walk, run
-from .writer import created
+from .source import Source
+from .walk import Walk, run, window_side, windows
+from .writer import created, tile_side
 
 
 def write_derived(
@@ -24,16 +25,18 @@ def write_derived(
     compute: Callable[[Window], Pixels],
     walk: Walk,
     *,
-    dtype: np.dtype[Any] | None = None,
+    metadata: dict[str, str] | None = None,
     gaps: bool = False,
 ) -> None:
     """Write the float values of `compute(window)`, which are after scale and offset.
 
     `gaps` says that pixels may be invalid even where `like` marks none.
     """
-    dtype = like.dtype if dtype is None else dtype
-    nodata = _nodata(like, dtype, gaps=gaps)
+    dtype = like.dtype
+    nodata = _nodata(like)
     needs_mask = nodata is None and (gaps or like.has_mask)
+
+    tile = tile_side(max(tiles[0].shape))
 
     def work(window: Window) -> Pixels:
         values, valid = compute(window)
@@ -42,19 +45,40 @@ def write_derived(
             np.copyto(stored, dtype.type(nodata or 0), where=~valid)
         return Pixels(stored, valid)
 
-    with created(path, grid, dtype, [band.name for band in like.bands], nodata, mask=needs_mask) as tiff:
+    with created(
+        path, grid, dtype, [band.name for band in like.bands], nodata, mask=needs_mask, tile=tile
+    ) as tiff:
         tiff.describe(like.bands)
+        tiff.dataset.SetMetadata(metadata or {})
         for window, (stored, valid) in zip(tiles, run(walk, work, tiles)):
             if needs_mask:
                 tiff.write_mask(window, np.ones(window.shape, bool) if valid is None else valid.all(axis=0))
             tiff.write(window, stored)
 
 
-def _nodata(like: Raster, dtype: np.dtype[Any], *, gaps: bool) -> float | None:
+def output_windows(shape: Shape, side: int, panel: int) -> list[Window]:
+    """Windows that fill whole tiles of the output, so that no compressed tile is written twice."""
+    return windows(Window.whole(shape), side, step=tile_side(side), panel=panel)
+
+
+def write_copy(path: str, source: Source, walk: Walk) -> None:
+    """Any raster as a GeoTIFF."""
+    raster = Raster(source)
+    side = window_side(len(raster.bands), 1024)
+    tiles = output_windows(raster.shape, side, raster.chunks.panel_width(side))
+
+    def values(window: Window) -> Pixels:
+        pixels = raster.read(window)
+        return Pixels(pixels.zeroed(working_type(pixels.values)), pixels.valid)
+
+    write_derived(path, raster, raster.grid, tiles, values, walk, metadata=raster.metadata)
+
+
+def _nodata(like: Raster) -> float | None:
     for value in (like.bands[0].nodata, like.masking.nodata, 0 if like.zero_is_fill else None):
         if like.bands[0].storable(value) is not None:
             return value
-    return np.nan if dtype.kind == "f" and (gaps or like.has_mask or like.dtype.kind == "f") else None
+    return np.nan if like.dtype.kind == "f" else None
 
 
 def _stored(plane: Array, band: BandFacts, dtype: np.dtype[Any], nodata: float | None) -> Array:

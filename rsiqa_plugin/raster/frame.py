@@ -11,6 +11,7 @@ from .chunks import CACHE_BYTES
 from .reader import Raster
 from .walk import windows
 
+_MARGINS = 96
 _SHARED_CACHE = 2 * CACHE_BYTES
 
 
@@ -45,12 +46,14 @@ class Frame:
     def layer(self, raster: Raster, kernel: Kernel = cubic_weights) -> Layer:
         return self.cropped(self.alignment(raster).layer(layer_of(raster), kernel))
 
-    def windows(self, side: int, step: int = 1) -> list[Window]:
-        """Windows over the blocks that hold anything to score, in an order that keeps the caches warm."""
-        side = max(side, step)
-        panel = min(
-            raster.chunks.panel_width(int((side + 96) * down)) / across
+    def panel(self, side: int) -> int:
+        """How wide a run of windows can be while every raster's chunks stay cached."""
+        return min(
+            int(raster.chunks.panel_width(int((side + _MARGINS) * down)) / across)
             for raster, (down, across) in zip(self.rasters, self._densities)
         )
+
+    def windows(self, side: int, step: int = 1) -> list[Window]:
+        """Windows over the blocks that hold anything to score."""
         region = self.region.snapped(step).clipped(Window.whole(self.shape))
-        return windows(region, side, step=step, panel=int(panel))
+        return windows(region, side, step=step, panel=self.panel(max(side, step)))

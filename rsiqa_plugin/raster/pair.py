@@ -77,5 +77,5 @@ class Pair:
                 totals = [total + part for total, part in zip(totals, parts)]
             return totals
 
-        test, reference = resolved(count, 2, RANGE_PERCENTS)
+        test, reference = resolved(count, [(RANGE_PERCENTS, None)] * 2)
         return test, reference

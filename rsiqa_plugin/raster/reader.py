@@ -42,12 +42,14 @@ class Raster:
         check_size(self.name, self.shape)
         check_band_count(self.name, len(bands) if bands else dataset.RasterCount)
         self.files: tuple[str, ...] = tuple(files_of(dataset))
+        self.metadata: dict[str, str] = dict(dataset.GetMetadata() or {})
         self.notes: list[str] = []
         self._file_block = tuple(dataset.GetRasterBand(1).GetBlockSize())[::-1]
         self._palette = palette_of(dataset)
         every = [BandFacts.of(dataset, number + 1) for number in range(dataset.RasterCount)]
         self._alpha = self._true_alpha(every)
         self._imagery = [band for band in every if band is not self._alpha]
+        self.imagery_count = len(self._imagery)
         self.zero_is_fill = False
         area = self.masking.area
         self.area = None if area is None else AreaMask(area, self.grid, self.name)

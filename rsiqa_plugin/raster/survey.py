@@ -32,7 +32,7 @@ def band_histograms(raster: Raster, walk: Walk, *, find_fill: bool) -> list[Hist
                 totals[index] += histogram
             return totals
 
-        return resolved(count, len(raster.bands), RANGE_PERCENTS)
+        return resolved(count, [(RANGE_PERCENTS, None)] * len(raster.bands))
 
     def may_hold_zeros(histograms: list[Histogram]) -> bool:
         return any(h.minimum <= b.offset <= h.maximum for h, b in zip(histograms, raster.bands))

@@ -23,6 +23,11 @@ RASTER_EXTENSIONS = ("tif", "tiff")
 TILE = 256
 
 
+def tile_side(window_side: int) -> int:
+    """The largest tile that a window holds."""
+    return min(max(1 << (window_side.bit_length() - 1), 16), TILE)
+
+
 def check_raster_path(path: str) -> None:
     if os.path.splitext(path)[1][1:].lower() not in RASTER_EXTENSIONS:
         raise RsiqaError(
@@ -70,6 +75,7 @@ def created(
     nodata: float | None,
     *,
     mask: bool = False,
+    tile: int = TILE,
 ) -> Iterator[GeoTiff]:
     """A new GeoTIFF with one band for each of `names`."""
     check_raster_path(path)
@@ -81,8 +87,8 @@ def created(
         "INTERLEAVE=BAND",
         "PHOTOMETRIC=MINISBLACK",
     ]
-    if max(grid.shape) > TILE:
-        options.append("TILED=YES")
+    if max(grid.shape) > tile:
+        options += ["TILED=YES", f"BLOCKXSIZE={tile}", f"BLOCKYSIZE={tile}"]
     kind = gdal_array.NumericTypeCodeToGDALTypeCode(dtype)
     with writing(path):
         create = gdal.GetDriverByName("GTiff").Create

@@ -60,6 +60,8 @@ class Section:
     tables: Sequence[Table] = ()
     columns: int = 2
     """Figures side by side, where the page is wide enough."""
+    legend: Sequence[Swatch] = ()
+    """One that all the figures share."""
 
 
 @dataclass(frozen=True)
@@ -80,6 +82,7 @@ class Page:
     tone: str = "plain"
     """"good", "warn", "bad" or "plain"."""
     scores: Sequence[ScoreLine] = ()
+    scores_heading: str = ""
     facts: Sequence[tuple[str, str]] = ()
     notes: Sequence[str] = ()
     references: Sequence[str] = field(default_factory=tuple)

@@ -72,16 +72,18 @@ def _png(rgba: Array) -> bytes:
     return b"\x89PNG\r\n\x1a\n" + b"".join(framed)
 
 
-def preview(planes: Array, grid: Grid, caption: str, limits: Array | None = None) -> Figure:
-    return Figure(caption, caption, picture=data_uri(stretched(planes, limits), grid))
+def preview(
+    planes: Array, grid: Grid, caption: str, limits: Array | None = None, side: int = _SHOWN_SIDE
+) -> Figure:
+    return Figure(caption, caption, picture=data_uri(stretched(planes, limits), grid, side))
 
 
 def quality_map(
-    assessment: Assessment, key: str, thumbnail: Thumbnail, scene: Array, legend_from: Array | None = None
+    assessment: Assessment, key: str, thumbnail: Thumbnail, scene: Array, side: int = _SHOWN_SIDE
 ) -> Figure:
     """A block score in its legend's colours, shaded by the scene so that places can be told."""
     score, values, layout = assessment.described[key], assessment.blocks[key], assessment.layout
-    legend = legend_of(score, values if legend_from is None else legend_from)
+    legend = legend_of(score, values)
     classes = np.searchsorted([each.high for each in legend], values)
     palette = np.array([*(rgb_of(each.colour) for each in legend), rgb_of(UNSCORED_COLOUR)])
     rows = np.searchsorted(layout.row_edges, thumbnail.rows, side="right") - 1
@@ -101,6 +103,6 @@ def quality_map(
             "Map of {score} by block, from dark purple for the worst to yellow for the best.",
             score=score.title,
         ),
-        picture=data_uri(0.8 * colours + 0.2 * shade, layout.grid),
+        picture=data_uri(0.8 * colours + 0.2 * shade, layout.grid, side),
         legend=swatches,
     )

@@ -9,11 +9,13 @@ from pathlib import Path
 from ..assess.assessment import Assessment
 from ..raster.staging import Staging, writing
 from .colour import colour_page
+from .fusion import fusion_page
 from .page import Page, render
 from .reference import reference_page
 from .wnss import wnss_page
 
 _PAGES: dict[str, Callable[[Assessment], Page]] = {
+    "fusionquality": fusion_page,
     "wnss": wnss_page,
     "coloursimilarity": colour_page,
     "referencequality": reference_page,

@@ -14,7 +14,7 @@ def test_it_unloads_and_loads_again(plugin):
 
 def test_every_tool_has_an_icon_and_help_on_every_parameter(plugin):
     for tool in QgsApplication.processingRegistry().providerById("rsiqa").algorithms():
-        assert Path(tool.svgIconPath()).is_file() or tool.svgIconPath().startswith(":")
+        assert Path(tool.svgIconPath()).is_file() or tool.groupId() == "models"
         assert not tool.icon().pixmap(24).isNull()
         assert len(tool.shortHelpString()) > 100
         assert [each.name() for each in tool.parameterDefinitions() if not each.help()] == []

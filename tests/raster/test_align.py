@@ -10,7 +10,7 @@ from rsiqa_plugin.raster.align import Alignment, layer_of
 from rsiqa_plugin.raster.reader import Raster
 from tests.studies.degradations import gaussian
 from tests.support.masks import slanted_footprint
-from tests.support.rasters import scene, write
+from tests.support.rasters import scene, warped_to, write
 
 
 def on_grid_of(source, target):
@@ -18,13 +18,6 @@ def on_grid_of(source, target):
     layer = Alignment.of(source.grid, target.grid, ("a", "b")).layer(layer_of(source))
     values, valid = layer.read(Window.whole(target.shape))
     return np.where(True if valid is None else valid, values, np.nan)[0]
-
-
-def gdal_warp(source, target):
-    canvas = gdal.Translate("", target, format="MEM", outputType=gdal.GDT_Float32, noData=-1)
-    canvas.GetRasterBand(1).Fill(-1)
-    gdal.Warp(canvas, source, resampleAlg="cubic", errorThreshold=0)
-    return np.where(canvas.ReadAsArray() == -1, np.nan, canvas.ReadAsArray())
 
 
 @pytest.mark.parametrize("masked", [False, True])
@@ -43,14 +36,14 @@ def test_enlarging_is_gdals_cubic(affine, masked, tmp_path):
         tmp_path / "a.tif", np.where(slanted_footprint((70, 80)) | (not masked), values, 0), nodata=0
     )
     target = write(tmp_path / "b.tif", np.ones((170, 330), np.uint8), affine=affine)
-    ours, theirs = on_grid_of(source, target), gdal_warp(source, target)
+    ours, theirs = on_grid_of(source, target), warped_to(source, target)
     assert np.isclose(ours, theirs, rtol=1e-5, equal_nan=True).mean() > 0.995
 
 
 def test_reducing_is_gdals_cubic(tmp_path):
     source = write(tmp_path / "a.tif", scene(120, 160, dtype=np.float32))
     target = write(tmp_path / "b.tif", np.ones((30, 40), np.uint8), affine=(500000, 40, 0, 5400000, 0, -40))
-    np.testing.assert_allclose(on_grid_of(source, target), gdal_warp(source, target), rtol=1e-5)
+    np.testing.assert_allclose(on_grid_of(source, target), warped_to(source, target), rtol=1e-5)
 
 
 @pytest.mark.parametrize("size", [500, 100])

@@ -1,10 +1,11 @@
 """`make study`: repeats the papers' experiments, and writes their tables and figures."""
 
 import os
+from pathlib import Path
 
 from scripts.package import ROOT
 
-from . import no_reference
+from . import fusion, no_reference
 from .scenes import scene_files
 
 
@@ -12,6 +13,9 @@ def main():
     folder = ROOT / ".build" / "study"
     folder.mkdir(parents=True, exist_ok=True)
     text = no_reference.study(scene_files(os.environ["SCENES"]), folder)
+    pairs = sorted(path.parent for path in Path(os.environ["PAIRS"]).glob("*/pan.tif"))
+    if pairs:
+        text += "\n" + fusion.study(pairs, folder)
     (folder / "results.md").write_text(text, encoding="utf-8")
     print(f"{text}\nThe tables and figures are in {folder}")
 

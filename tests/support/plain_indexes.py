@@ -1,5 +1,6 @@
 """The indexes written straight from their definitions, pixel by pixel where that is how they are defined."""
 
+import itertools
 import math
 from fractions import Fraction
 
@@ -7,6 +8,7 @@ import matplotlib
 import numpy as np
 import pytest
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import ndimage
 
 
 def formula_pair():
@@ -108,3 +110,41 @@ def turbo_picture(values, low, high):
 
 def assert_scores(found, expected, within):
     assert {key: found[key] for key in expected} == pytest.approx(expected, abs=within)
+
+
+def plain_iq(fused, enlarged, pan, data_range, size=80):
+    """SPECTRAL and SPATIAL of float arrays on one grid, NaN where they are not valid."""
+    valid = np.isfinite(fused + enlarged + pan).all(axis=0)
+    kernel = np.array([[-1, -1, -1], [-1, 8, -1], [-1, -1, -1.0]])
+
+    def detail(band):
+        filtered = ndimage.convolve(np.where(valid, band, np.nan), kernel, mode="constant", cval=np.nan)
+        low, high = np.nanpercentile(filtered, (2, 98))
+        return np.clip((filtered - low) / (high - low), 0, 1)
+
+    def weighted(x, y, weight):
+        values, weights = [], []
+        for top, left in itertools.product(*(range(0, side, size) for side in valid.shape)):
+            a, b = (each[:, top : top + size, left : left + size] for each in (x, y))
+            counted = np.isfinite(a + b).all(axis=0) & valid[top : top + size, left : left + size]
+            if counted.sum() >= 64:
+                values.append(plain_q4(a[:, counted], b[:, counted]))
+                weights.append(counted.sum() * weight(a[:, counted], b[:, counted]))
+        return np.average(values, weights=weights), np.mean(values)
+
+    def closeness(a, b):
+        return np.clip(1 - np.linalg.norm(a.mean(axis=1) - b.mean(axis=1)) / data_range, 0, 1)
+
+    spectral = weighted(fused, enlarged, closeness)
+    spatial = weighted(
+        np.array([detail(band) for band in fused]),
+        np.array([detail(pan)] * len(fused)),
+        lambda a, b: b[0].std(),
+    )
+    return {
+        "SPECTRAL": spectral[0],
+        "SPECTRAL_UNWEIGHTED": spectral[1],
+        "SPATIAL": spatial[0],
+        "SPATIAL_UNWEIGHTED": spatial[1],
+        "IQ": (spectral[0] + spatial[0]) / 2,
+    }

@@ -61,3 +61,34 @@ def box(left, top, right, bottom, affine=NORTH_UP):
     corners = [(left, top), (right, top), (right, bottom), (left, bottom), (left, top)]
     points = (gdal.ApplyGeoTransform(affine, *corner) for corner in corners)
     return "POLYGON((" + ",".join(f"{x} {y}" for x, y in points) + "))"
+
+
+def pan_pair(folder, bands=4, side=240, ratio=4):
+    """The paths of a multispectral raster, its pan, and the true fine raster."""
+    mix = np.eye(4)[:bands] if bands <= 4 else np.random.default_rng(0).dirichlet(np.ones(4) / 2, bands)
+    truth = np.einsum("bc,cij->bij", mix, scene(side, side, bands=4))
+    coarse = truth.reshape(bands, side // ratio, ratio, side // ratio, ratio).mean(axis=(2, 4))
+    return (
+        write(
+            folder / "ms.tif",
+            coarse.astype(np.uint16),
+            affine=(500000, 10 * ratio, 0, 5400000, 0, -10 * ratio),
+        ),
+        write(folder / "pan.tif", truth[:3].mean(axis=0).astype(np.uint16)),
+        write(folder / "truth.tif", truth.astype(np.uint16)),
+    )
+
+
+def warped_to(source, target):
+    """gdal.Warp's cubic of `source` on the grid of `target`, NaN where it has no value."""
+    grid, count = gdal.Open(str(target)), gdal.Open(str(source)).RasterCount
+    canvas = gdal.GetDriverByName("MEM").Create(
+        "", grid.RasterXSize, grid.RasterYSize, count, gdal.GDT_Float64
+    )
+    canvas.SetGeoTransform(grid.GetGeoTransform())
+    canvas.SetProjection(grid.GetProjection())
+    for number in range(count):
+        canvas.GetRasterBand(number + 1).SetNoDataValue(np.nan)
+        canvas.GetRasterBand(number + 1).Fill(np.nan)
+    gdal.Warp(canvas, str(source), resampleAlg="cubic", errorThreshold=0)
+    return canvas.ReadAsArray()

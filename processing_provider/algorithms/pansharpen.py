@@ -1,0 +1,45 @@
+"""rsiqa:pansharpen"""
+
+from __future__ import annotations
+
+from ...rsiqa_plugin.assess.pansharpen import pansharpen
+from ...rsiqa_plugin.core.language import phrase, tr
+from ...rsiqa_plugin.core.sharpen import DEFAULT_METHOD, METHODS, find_method
+from .. import parameters
+from ..inputs import Inputs
+from ..tool import RasterTool, Values
+
+
+class Pansharpen(RasterTool):
+    ID = "pansharpen"
+    TITLE = phrase("Pan-sharpen")
+    HELP = (
+        phrase("Fuses a multispectral raster with a pan band, by one of ten methods."),
+        phrase(
+            "The result lies on the pan's grid, in the multispectral raster's type and units. "
+            "MTF-GLP is a sound modern choice, and plain upsampling is the baseline that any method "
+            "should beat."
+        ),
+    )
+    TAGS = "pansharpening,fusion,brovey,ihs,pca,gram-schmidt,hpf,glp"
+    WRITE = staticmethod(pansharpen)
+
+    def declare(self) -> list[parameters.Parameter]:
+        return [
+            *parameters.pan_pair(tr("The bands to fuse. If empty, all.")),
+            parameters.choice(
+                "METHOD",
+                tr("Method"),
+                tr("The least-squares and hybrid methods are our own readings of PANSHARP and IRSA."),
+                [tr(method.label) for method in METHODS],
+                METHODS.index(find_method(DEFAULT_METHOD)),
+            ),
+            parameters.advanced(
+                parameters.sensor(tr("Whose MTF the least-squares and MTF-GLP methods use."))
+            ),
+            *parameters.masking(),
+            parameters.raster_destination("OUTPUT", tr("Fused"), tr("A GeoTIFF."), optional=False),
+        ]
+
+    def read(self, inputs: Inputs) -> Values:
+        return {**inputs.pan_pair(), "method": METHODS[inputs.choice("METHOD")].key}

@@ -1,0 +1,80 @@
+"""The models that ship with the provider. `make models` writes their files."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any, ClassVar
+
+from qgis.core import QgsProcessingModelAlgorithm
+
+from ..rsiqa_plugin.core.language import phrase, tr
+
+_FOLDER = Path(__file__).with_name("models")
+# The labels and help in the model files, listed so that they are translated.
+MODEL_TEXTS = {
+    "RATIO": phrase(
+        "If empty, the multispectral pixel size over the pan's. "
+        "Give it for rasters in different CRSs or with none."
+    ),
+    "SENSOR": phrase("Whose MTF is used wherever a raster is blurred or reduced."),
+    "TABLE": phrase("Ranking"),
+    "BEST": phrase("Best candidate"),
+}
+
+
+class ShippedModel(QgsProcessingModelAlgorithm):
+    """A model file under a fixed id, with its texts in the user's language."""
+
+    ID: ClassVar[str]
+    TITLE: ClassVar[str]
+    HELP: ClassVar[str]
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.fromFile(self.path())
+        for parameter in self.parameterDefinitions():
+            parameter.setDescription(tr(parameter.description()))
+            parameter.setHelp(tr(self.helpContent().get(parameter.name(), "")))
+
+    @classmethod
+    def path(cls) -> str:
+        return str(_FOLDER / f"{cls.ID}.model3")
+
+    def name(self) -> str:
+        return self.ID
+
+    def displayName(self) -> str:
+        return tr(self.TITLE)
+
+    def group(self) -> str:
+        return tr("Models")
+
+    def groupId(self) -> str:
+        return "models"
+
+    def shortHelpString(self) -> str:
+        return tr(self.HELP)
+
+    def createInstance(self) -> Any:
+        return type(self)()
+
+
+class CompareMethods(ShippedModel):
+    ID = "comparepansharpening"
+    TITLE = phrase("Compare pan-sharpening methods")
+    HELP = phrase(
+        "Fuses a multispectral raster with its pan by all ten methods, and ranks the results by IQ. "
+        "It gives the ranking, a report and the best raster."
+    )
+
+
+class WaldProtocol(ShippedModel):
+    ID = "waldprotocol"
+    TITLE = phrase("Wald's protocol")
+    HELP = phrase(
+        "Lowers the resolution of both inputs by their ratio, fuses those, and compares the result with "
+        "the original multispectral raster, which then serves as ground truth."
+    )
+
+
+MODELS = (CompareMethods, WaldProtocol)
