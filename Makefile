@@ -7,9 +7,9 @@ export PYTHONDONTWRITEBYTECODE := 1
 # Read by the scripts from the environment, so that no path passes through the shell.
 SCENES ?= ../shared/data/scenes
 PAIRS ?= ../shared/data/pairs
-export RASTER SCENES PAIRS
+export RASTER SCENES PAIRS BENCH
 
-.PHONY: demo test lint tools study fit models clean
+.PHONY: demo test lint tools study fit bench test-versions models clean
 
 demo:
 	@bash scripts/install-missing run
@@ -40,6 +40,13 @@ study: tools
 
 fit: tools
 	OPENBLAS_NUM_THREADS=1 $(TOOLS) -m tests.studies.fit
+
+bench: tools
+	$(TOOLS) -m tests.benchmarks
+
+# Debian 13 has QGIS 3.40, and forky 3.44.
+test-versions:
+	bash scripts/test-in-chroot trixie forky
 
 models:
 	$(PYTHON) -m scripts.models

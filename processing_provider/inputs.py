@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 import os
+import re
+from collections.abc import Callable
 from typing import Any
 
 from qgis.core import (
@@ -12,6 +14,7 @@ from qgis.core import (
     QgsProcessingAlgorithm,
     QgsProcessingContext,
     QgsProcessingFeatureSource,
+    QgsProcessingUtils,
     QgsProperty,
     QgsProviderRegistry,
     QgsRasterLayer,
@@ -31,12 +34,9 @@ def is_set(value: Any) -> bool:
 
 def source_of(layer: QgsRasterLayer) -> Source:
     if layer.providerType() != "gdal":
-        raise RsiqaError(
-            tr(
-                "{name} is a web map or another layer with no file; export it as a GeoTIFF first.",
-                name=layer.name(),
-            )
-        )
+        return Source("", layer.name())
+    if not layer.isValid():
+        return Source(layer.source())
     path, *options = layer.source().split("|option:")
     provider = layer.dataProvider()
     ranges = tuple(
@@ -59,6 +59,35 @@ def _limit(value: float, open_end: float) -> float:
     return open_end if math.isnan(value) else value
 
 
+def checked_with_gdal(
+    check: Callable[..., tuple[bool, str]],
+    algorithm: QgsProcessingAlgorithm,
+    parameters: dict[str, Any],
+    context: QgsProcessingContext,
+) -> tuple[bool, str]:
+    """QGIS's `check` of the parameters, with GDAL as the judge of an address that QGIS calls "not found".
+
+    QGIS 3.22 says that of /vsicurl/, /vsizip/ and subdatasets, and every version of a damaged file.
+    """
+    values = dict(parameters)
+    for definition in algorithm.parameterDefinitions():
+        name, value = definition.name(), parameters.get(definition.name())
+        is_raster = definition.type() in ("raster", "multilayer") and is_set(value)
+        if not is_raster or definition.checkValueIsAcceptable(value, context):
+            continue
+        stand_ins = []
+        for each in value if isinstance(value, list) else [value]:
+            if isinstance(each, str) and not definition.checkValueIsAcceptable(each, context):
+                try:
+                    open_dataset(Source(each))
+                except RsiqaError as error:
+                    return False, str(error)
+                each = QgsRasterLayer(each)
+            stand_ins.append(each)
+        values[name] = stand_ins if isinstance(value, list) else stand_ins[0]
+    return check(values, context)
+
+
 class Inputs:
     """A run's parameters. Use it only in `prepareAlgorithm`, on the thread that owns the layers."""
 
@@ -72,43 +101,49 @@ class Inputs:
     def _as(self, kind: str, name: str) -> Any:
         return getattr(self.algorithm, f"parameterAs{kind}")(self.parameters, name, self.context)
 
-    def given(self, name: str) -> bool:
+    def _value(self, name: str) -> Any:
         value = self.parameters.get(name)
-        if isinstance(value, QgsProperty):
-            value = value.value(self.context.expressionContext())[0]
-        return is_set(value)
+        return value.value(self.context.expressionContext())[0] if isinstance(value, QgsProperty) else value
+
+    def given(self, name: str) -> bool:
+        return is_set(self._value(name))
 
     def layer(self, name: str) -> QgsRasterLayer | None:
         return self._as("RasterLayer", name)
 
     def raster(self, name: str) -> Source:
         layer = self.layer(name)
-        if layer is None:
-            self.explain_unloaded(self.parameters.get(name))
-            raise RsiqaError(
-                tr("{name} is not a raster that QGIS can open; choose a raster layer or file.", name=name)
-            )
-        return self.noted(source_of(layer))
+        return self._opened(source_of(layer) if layer is not None else Source(str(self._value(name))))
 
     def rasters(self, name: str) -> list[Source]:
-        layers, given = self._as("LayerList", name), self.parameters.get(name)
-        # QGIS silently drops what it cannot load.
-        if isinstance(given, list) and len(layers) < len(given):
-            loaded = {text for layer in layers for text in (layer.id(), layer.name(), layer.source())}
-            for value in given:
-                if isinstance(value, str) and value not in loaded:
-                    self.explain_unloaded(value)
-        return [self.noted(source_of(layer)) for layer in layers]
+        return list(map(self._opened, self.unchecked_rasters(name)))
 
-    def noted(self, source: Source) -> Source:
+    def unchecked_rasters(self, name: str) -> list[Source]:
+        """Whatever was given, readable or not. Files are not opened, since there may be thousands."""
+        given, sources = self._value(name), []
+        # One at a time, since QGIS silently drops from a list what it cannot load.
+        for value in given if isinstance(given, list) else [given] * is_set(given):
+            if isinstance(value, str) and os.path.isfile(value) and not self._in_project(value):
+                sources.append(Source(os.path.abspath(value)))
+            else:
+                layers = self.algorithm.parameterAsLayerList({name: [value]}, name, self.context)
+                sources += list(map(source_of, layers)) or [Source(str(value))]
+        return sources
+
+    def _in_project(self, value: str) -> bool:
+        return QgsProcessingUtils.mapLayerFromString(value, self.context, False) is not None
+
+    def band_list(self, name: str) -> list[int] | None:
+        """From a text such as "1,2,3", or a script's list."""
+        value = self.parameters.get(name)
+        text = ",".join(map(str, value)) if isinstance(value, (list, tuple)) else self.text(name)
+        if not re.fullmatch(r"[\d,; ]*", text, re.ASCII):
+            raise RsiqaError(tr("BANDS is '{text}'; give band numbers such as 1,2,3.", text=text))
+        return [int(number) for number in re.findall(r"\d+", text)] or None
+
+    def _opened(self, source: Source) -> Source:
         self.files += files_of(open_dataset(source))
         return source
-
-    @staticmethod
-    def explain_unloaded(value: Any) -> None:
-        """Raise GDAL's reason for a path that QGIS only calls "not found"."""
-        if isinstance(value, str) and value:
-            open_dataset(Source(value))
 
     def integer(self, name: str) -> int:
         return int(self._as("Int", name))

@@ -13,6 +13,7 @@ from qgis.core import (
     QgsProcessingParameterEnum,
     QgsProcessingParameterFeatureSink,
     QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterFile,
     QgsProcessingParameterFileDestination,
     QgsProcessingParameterMultipleLayers,
     QgsProcessingParameterNumber,
@@ -45,6 +46,11 @@ def raster(name: str, label: str, explanation: str) -> Parameter:
 def rasters(name: str, label: str, explanation: str, *, optional: bool = False) -> Parameter:
     kind = QgsProcessing.SourceType.TypeRaster
     return explained(QgsProcessingParameterMultipleLayers(name, label, kind, optional=optional), explanation)
+
+
+def folder(name: str, label: str, explanation: str) -> Parameter:
+    behaviour = QgsProcessingParameterFile.Behavior.Folder
+    return explained(QgsProcessingParameterFile(name, label, behaviour, optional=True), explanation)
 
 
 def bands(name: str, label: str, layer: str, explanation: str) -> Parameter:

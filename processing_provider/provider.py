@@ -13,11 +13,12 @@ from .algorithms.degrade import Degrade
 from .algorithms.fusionquality import FusionQuality
 from .algorithms.pansharpen import Pansharpen
 from .algorithms.referencequality import ReferenceQuality
+from .algorithms.screen import Screen
 from .algorithms.wnss import Wnss
 from .shipped_models import MODELS
 from .tool import icon_path
 
-_TOOLS = (Wnss, ColourSimilarity, ReferenceQuality, FusionQuality, Pansharpen, Degrade)
+_TOOLS = (Wnss, ColourSimilarity, ReferenceQuality, FusionQuality, Screen, Pansharpen, Degrade)
 
 
 class RsiqaProvider(QgsProcessingProvider):

@@ -21,8 +21,8 @@ def named_ramp(name: str) -> Ramp | None:
     return None
 
 
-def layer_ramp(layer: QgsRasterLayer, name: str) -> Ramp | None:
-    renderer = layer.renderer()
+def layer_ramp(layer: QgsRasterLayer | None, name: str) -> Ramp | None:
+    renderer = None if layer is None else layer.renderer()
     if not isinstance(renderer, QgsSingleBandPseudoColorRenderer) or renderer.shader() is None:
         return None
     shader = renderer.shader().rasterShaderFunction()

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 from qgis.core import QgsProcessingModelAlgorithm
 
 from ..rsiqa_plugin.core.language import phrase, tr
+from .inputs import checked_with_gdal
 
 _FOLDER = Path(__file__).with_name("models")
 # The labels and help in the model files, listed so that they are translated.
@@ -54,6 +55,9 @@ class ShippedModel(QgsProcessingModelAlgorithm):
 
     def shortHelpString(self) -> str:
         return tr(self.HELP)
+
+    def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
+        return checked_with_gdal(super().checkParameterValues, self, parameters, context)
 
     def createInstance(self) -> Any:
         return type(self)()

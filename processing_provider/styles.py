@@ -25,6 +25,7 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QColor
 
 from ..rsiqa_plugin.assess.legend import UNSCORED_COLOUR, LegendClass
+from ..rsiqa_plugin.assess.screen import VERDICT_COLOURS, VERDICT_LABELS
 from ..rsiqa_plugin.core.language import tr
 from ..rsiqa_plugin.raster.writer import RASTER_EXTENSIONS
 
@@ -63,10 +64,18 @@ def style_blocks(legend: Sequence[LegendClass], key: str, layer: QgsVectorLayer)
         tests = [f"{field} {sign} {limit!r}" for sign, limit in limits if math.isfinite(limit)]
         rules.append((" AND ".join(tests), each.label, each.colour, "solid"))
     rules.append((f"{field} IS NULL", tr("not assessable"), UNSCORED_COLOUR, "b_diagonal"))
-    apply_rules(layer, rules)
+    _apply_rules(layer, rules)
 
 
-def apply_rules(layer: QgsVectorLayer, rules: Sequence[tuple[str, str, str, str]]) -> None:
+def style_verdicts(layer: QgsVectorLayer) -> None:
+    rules = [
+        (f"\"VERDICT\" = '{key}'", tr(label), VERDICT_COLOURS[key], "solid")
+        for key, label in VERDICT_LABELS.items()
+    ]
+    _apply_rules(layer, rules)
+
+
+def _apply_rules(layer: QgsVectorLayer, rules: Sequence[tuple[str, str, str, str]]) -> None:
     """Each rule is a filter, a label, a colour and a fill pattern."""
     root = QgsRuleBasedRenderer.Rule(None)
     for expression, label, colour, pattern in rules:

@@ -21,7 +21,7 @@ from ..rsiqa_plugin.core.language import tr
 from ..rsiqa_plugin.raster.staging import Staging
 from ..rsiqa_plugin.raster.walk import Walk, available_threads
 from .destinations import Destinations
-from .inputs import Inputs
+from .inputs import Inputs, checked_with_gdal
 from .parameters import Parameter
 
 Values = dict[str, Any]
@@ -93,20 +93,7 @@ class Tool(QgsProcessingAlgorithm):
             self.addParameter(parameter)
 
     def checkParameterValues(self, parameters: Values, context: QgsProcessingContext) -> tuple[bool, str]:
-        accepted, message = super().checkParameterValues(parameters, context)
-        if accepted:
-            return accepted, message
-        try:
-            for parameter in self.parameterDefinitions():
-                value = parameters.get(parameter.name())
-                if parameter.type() in ("raster", "multilayer") and not parameter.checkValueIsAcceptable(
-                    value, context
-                ):
-                    for each in value if isinstance(value, list) else [value]:
-                        Inputs.explain_unloaded(each)
-        except RsiqaError as error:
-            return False, str(error)
-        return False, message
+        return checked_with_gdal(super().checkParameterValues, self, parameters, context)
 
     def prepareAlgorithm(
         self, parameters: Values, context: QgsProcessingContext, feedback: QgsProcessingFeedback

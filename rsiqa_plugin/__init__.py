@@ -13,6 +13,7 @@ from .core.errors import Cancelled, RsiqaError
 from .core.fullreference import ReferenceScores, reference_quality
 from .core.fusion import FusionScores
 from .core.fusionarrays import fusion_quality
+from .core.language import set_language
 from .core.noreference import WnssScores, wnss
 from .core.ramp import Ramp
 from .core.rampfile import read_ramp
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from .assess.fusion import assess_fusion_quality
     from .assess.pansharpen import pansharpen
     from .assess.reference import assess_reference_quality
+    from .assess.screen import Screening, screen
     from .assess.wnss import assess_wnss
     from .report.write import write_report
 
@@ -44,6 +46,7 @@ __all__ = [
     "ReferenceScores",
     "RsiqaError",
     "Scores",
+    "Screening",
     "Source",
     "Walk",
     "WnssScores",
@@ -57,6 +60,8 @@ __all__ = [
     "pansharpen",
     "read_ramp",
     "reference_quality",
+    "screen",
+    "set_language",
     "wnss",
     "write_block_raster",
     "write_report",
@@ -69,6 +74,8 @@ _NEED_GDAL = {
     "assess_reference_quality": ".assess.reference",
     "assess_fusion_quality": ".assess.fusion",
     "pansharpen": ".assess.pansharpen",
+    "Screening": ".assess.screen",
+    "screen": ".assess.screen",
     "assess_wnss": ".assess.wnss",
     "write_block_raster": ".assess.export",
     "write_report": ".report.write",

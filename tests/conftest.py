@@ -12,6 +12,12 @@ from scripts.qgis_process import QgisProcess, private_environment
 pytest.register_assert_rewrite("tests.support")
 
 
+@pytest.fixture(autouse=True)
+def private_cache(tmp_path_factory, monkeypatch):
+    """Each test screens with a journal of its own."""
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
+
+
 @pytest.fixture(scope="session")
 def qgis_app(tmp_path_factory):
     folder = tmp_path_factory.mktemp("profile")

@@ -10,6 +10,7 @@ from ..raster.staging import Staging
 from ..raster.writer import write_planes
 from .assessment import Assessment
 
+TOOL_TAG = "RSIQA_TOOL"
 FORMAT_VERSION = "1"
 
 
@@ -21,7 +22,7 @@ def check_has_blocks(assessment: Assessment) -> None:
 def write_block_raster(assessment: Assessment, path: str | os.PathLike[str]) -> None:
     """Write a GeoTIFF with one pixel a block and one named band a score."""
     check_has_blocks(assessment)
-    metadata = {"RSIQA_TOOL": assessment.tool, "RSIQA_FORMAT": FORMAT_VERSION}
+    metadata = {TOOL_TAG: assessment.tool, "RSIQA_FORMAT": FORMAT_VERSION}
     subjects = {key: assessment.described[key].subject for key in assessment.blocks}
     metadata.update({f"RSIQA_{key}": subject for key, subject in subjects.items() if subject})
     with Staging(assessment.files) as staging:

@@ -6,8 +6,11 @@ import numpy as np
 
 from ..core.arrays import Array, Pixels
 from ..core.windows import Window
+from ..raster.reader import Raster
+from ..raster.walk import Walk, run, windows
 
 LONGEST_SIDE = 1280
+_WINDOW = 1024
 
 
 class Thumbnail:
@@ -44,3 +47,12 @@ class Thumbnail:
 
     def take(self, window: Window, pixels: Pixels, plane: int | slice = slice(None)) -> None:
         self.place(window, self.sampled(window, pixels), plane)
+
+
+def thumbnail_of(raster: Raster, longest_side: int, walk: Walk) -> Thumbnail:
+    """From a walk of its own."""
+    raster = raster.subset(raster.shown)
+    thumbnail = Thumbnail(raster.region, len(raster.bands), longest_side)
+    tiles = windows(raster.region, _WINDOW, panel=raster.chunks.panel_width(_WINDOW))
+    list(run(walk, lambda window: thumbnail.take(window, raster.read(window)), tiles))
+    return thumbnail

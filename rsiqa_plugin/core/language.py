@@ -1,15 +1,38 @@
-"""Marks the text that users read."""
+"""The language of all that users read: dialogs, help, messages and reports."""
 
 from __future__ import annotations
 
+import json
+from functools import cache
+from pathlib import Path
+
+ENGLISH, CHINESE = "en", "zh-Hans"
+CATALOGUES = Path(__file__).with_name("translations")
+_TRADITIONAL = ("hant", "tw", "hk", "mo")
+
+_current = ENGLISH
+
 
 def language() -> str:
-    return "en"
+    return _current
+
+
+def set_language(locale: str) -> None:
+    """Follow a locale such as "zh_CN" or "zh-Hans". One with no translation gets English."""
+    global _current
+    parts = locale.lower().split(".")[0].replace("_", "-").split("-")
+    simplified = parts[0] == "zh" and ("hans" in parts or not set(parts) & set(_TRADITIONAL))
+    _current = CHINESE if simplified else ENGLISH
+
+
+@cache
+def _catalogue(code: str) -> dict[str, str]:
+    return {} if code == ENGLISH else json.loads((CATALOGUES / f"{code}.json").read_text(encoding="utf-8"))
 
 
 def tr(text: str, /, **fields: object) -> str:
     """Return `text` in the user's language, with its `{fields}` filled in."""
-    return text.format(**fields)
+    return _catalogue(_current).get(text, text).format(**fields)
 
 
 def phrase(text: str) -> str:

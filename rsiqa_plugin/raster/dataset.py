@@ -55,6 +55,13 @@ def _one_line(message: str) -> str:
 
 def open_dataset(source: Source) -> gdal.Dataset:
     """Open a raster that has bands, or say why not."""
+    if not source.path:
+        raise RsiqaError(
+            tr(
+                "{name} is a web map or another layer with no file; export it as a GeoTIFF first.",
+                name=source.label,
+            )
+        )
     opened = []
     try:
         flags = gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR

@@ -38,9 +38,10 @@ class Walk:
     window: int | None = None
     """The side of a window in pixels; by default each tool chooses its fastest."""
 
-    def _report(self, share: float) -> None:
-        if self.progress is not None and self.progress(share) is False:
-            raise Cancelled
+
+def report(walk: Walk, share: float) -> None:
+    if walk.progress is not None and walk.progress(share) is False:
+        raise Cancelled
 
 
 def stage(walk: Walk, start: float, stop: float) -> Walk:
@@ -49,12 +50,12 @@ def stage(walk: Walk, start: float, stop: float) -> Walk:
     if progress is None:
         return walk
 
-    def report(share: float) -> bool | None:
+    def mapped(share: float) -> bool | None:
         nonlocal furthest
         furthest = max(furthest, share)
         return progress(start + (stop - start) * furthest)
 
-    return replace(walk, progress=report)
+    return replace(walk, progress=mapped)
 
 
 def window_side(bands: int, largest: int, samples: int = 2**21) -> int:
@@ -80,7 +81,7 @@ def windows(region: Window, side: int, *, step: int = 1, panel: int | None = Non
 def run(walk: Walk, work: Callable[[Task], Result], tasks: Sequence[Task]) -> Iterator[Result]:
     """Yield `work(task)` for each task in order, with only a few results held at a time."""
     threads = max(walk.threads or available_threads(), 1)
-    walk._report(0.0)
+    report(walk, 0.0)
     pending: deque[Future[Result]] = deque()
     with ThreadPoolExecutor(threads, thread_name_prefix="rsiqa") as pool:
         try:
@@ -88,9 +89,9 @@ def run(walk: Walk, work: Callable[[Task], Result], tasks: Sequence[Task]) -> It
                 for task in tasks[done + len(pending) : done + 2 * threads]:
                     pending.append(pool.submit(work, task))
                 while not wait([pending[0]], _POLL_SECONDS).done:
-                    walk._report(done / len(tasks))
+                    report(walk, done / len(tasks))
                 yield pending.popleft().result()
-                walk._report((done + 1) / len(tasks))
+                report(walk, (done + 1) / len(tasks))
         finally:
             for future in pending:
                 future.cancel()

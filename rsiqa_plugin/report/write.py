@@ -7,11 +7,14 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ..assess.assessment import Assessment
+from ..assess.screen import Screening
 from ..raster.staging import Staging, writing
+from ..raster.walk import Walk
 from .colour import colour_page
 from .fusion import fusion_page
 from .page import Page, render
 from .reference import reference_page
+from .screen import screen_page
 from .wnss import wnss_page
 
 _PAGES: dict[str, Callable[[Assessment], Page]] = {
@@ -22,13 +25,15 @@ _PAGES: dict[str, Callable[[Assessment], Page]] = {
 }
 
 
-def write_page(page: Page, path: str) -> None:
-    with writing(path):
-        # A file name that is not valid Unicode must not cost the report.
-        Path(path).write_text(render(page), encoding="utf-8", errors="replace")
-
-
-def write_report(assessment: Assessment, path: str | os.PathLike[str]) -> None:
-    """Write one self-contained HTML file."""
-    with Staging(assessment.files) as staging:
-        write_page(_PAGES[assessment.tool](assessment), staging.path_for(path))
+def write_report(
+    found: Assessment | Screening, path: str | os.PathLike[str], *, walk: Walk | None = None
+) -> None:
+    """Write one self-contained HTML file. `walk` is for a screening, whose pictures are read now."""
+    with Staging(found.files) as staging:
+        staged = staging.path_for(path)
+        page = (
+            screen_page(found, walk or Walk()) if isinstance(found, Screening) else _PAGES[found.tool](found)
+        )
+        with writing(staged):
+            # A file name that is not valid Unicode must not cost the report.
+            Path(staged).write_text(render(page), encoding="utf-8", errors="replace")

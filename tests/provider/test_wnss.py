@@ -1,9 +1,11 @@
 """rsiqa:wnss in real QGIS. It also stands for what all scoring tools share."""
 
 import math
+import zipfile
 
 import numpy as np
 import pytest
+from osgeo import gdal
 from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsCoordinateTransform,
@@ -143,3 +145,12 @@ def test_qgis_process_gives_a_reason_and_no_traceback(qgis_process, name, cause,
     with pytest.raises(RunError, match=cause) as error:
         qgis_process.run("rsiqa:wnss", {"INPUT": copy})
     assert "Traceback" not in str(error.value)
+
+
+def test_zip_and_subdataset_addresses_through_qgis_process(qgis_process, raster, tmp_path):
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        archive.write(raster, "a.tif")
+    gdal.Translate(str(tmp_path / "a.nc"), raster, format="netCDF", outputType=gdal.GDT_Int32)
+    for address in (f"/vsizip/{tmp_path}/a.zip/a.tif", f'NETCDF:"{tmp_path}/a.nc":Band1'):
+        results = qgis_process.run("rsiqa:wnss", {"INPUT": address, "BANDS": 1})["results"]
+        assert results["WNSS"] == pytest.approx(EXPECTED, abs=0.005)

@@ -1,0 +1,136 @@
+"""rsiqa:screen"""
+
+from __future__ import annotations
+
+from qgis.core import QgsGeometry, QgsPointXY, QgsProcessingOutputNumber
+
+from ...rsiqa_plugin.assess.screen import COLUMNS, VERDICT_LABELS, screen
+from ...rsiqa_plugin.assess.screening import FOOTPRINT_CRS
+from ...rsiqa_plugin.assess.verdict import POOR_QUALITY
+from ...rsiqa_plugin.core.language import phrase, tr
+from ...rsiqa_plugin.raster.grid import spatial_reference
+from ...rsiqa_plugin.raster.walk import Walk, stage
+from ...rsiqa_plugin.report.write import write_report
+from .. import parameters
+from ..destinations import Destinations
+from ..inputs import Inputs
+from ..styles import style_verdicts
+from ..tool import Tool, Values
+
+
+class Screen(Tool):
+    ID = "screen"
+    TITLE = phrase("Screen an archive")
+    HELP = (
+        phrase("Scores every raster in a folder or a list against thresholds, and shows which to reject."),
+        phrase(
+            "Each raster gets a footprint with its scores, its verdict and the reason. "
+            "A file that cannot be read is skipped. An interrupted run resumes where it stopped, and "
+            "trying other thresholds scores nothing again."
+        ),
+    )
+    TAGS = "batch,folder,archive,drone,acceptance,quality control,dask,footprint"
+
+    def declare(self) -> list[parameters.Parameter]:
+        unchecked = tr("If empty, this is not checked.")
+        min_quality = parameters.number("MIN_QUALITY", tr("Lowest quality"), unchecked, minValue=0)
+        min_quality.setDefaultValue(POOR_QUALITY)
+        scheduler = parameters.text(
+            "SCHEDULER",
+            tr("Dask scheduler"),
+            tr(
+                "Its address, such as tcp://host:8786. The workers must see the rasters under the same paths."
+            ),
+        )
+        resume = parameters.switch(
+            "RESUME",
+            tr("Reuse earlier scores"),
+            tr("Rasters that are unchanged since a run in the last 30 days are not scored again."),
+            default=True,
+        )
+        pattern_help = tr(
+            "Which files to take, such as *.tif or DJI_*;*.jp2. Sidecars and block rasters are never taken."
+        )
+        return [
+            parameters.folder("FOLDER", tr("Folder"), tr("The folder that holds the rasters.")),
+            parameters.text("PATTERN", tr("File pattern"), pattern_help, "*"),
+            parameters.switch(
+                "RECURSIVE", tr("Include subfolders"), tr("Look in the folders within it too."), default=False
+            ),
+            parameters.rasters(
+                "INPUTS",
+                tr("Layers"),
+                tr("Rasters to screen, instead of a folder or besides it."),
+                optional=True,
+            ),
+            min_quality,
+            parameters.number("MAX_BLUR", tr("Most blur (pixels)"), unchecked, minValue=0),
+            parameters.number("MIN_SNR", tr("Lowest signal-to-noise ratio"), unchecked, minValue=0),
+            parameters.advanced(
+                parameters.text(
+                    "BANDS",
+                    tr("Bands"),
+                    tr("Band numbers, such as 1,2,3. If empty, all but a true alpha band."),
+                )
+            ),
+            parameters.data_range(tr("each band")),
+            *parameters.masking(),
+            parameters.advanced(scheduler),
+            parameters.advanced(resume),
+            parameters.sink(
+                "OUTPUT_SCORES",
+                tr("Footprints"),
+                tr("A row for each raster, with a polygon in WGS 84 if it is georeferenced."),
+                polygons=True,
+                by_default=True,
+            ),
+            parameters.report(),
+        ]
+
+    def initAlgorithm(self, configuration: Values | None = None) -> None:
+        super().initAlgorithm(configuration)
+        for verdict, label in VERDICT_LABELS.items():
+            self.addOutput(QgsProcessingOutputNumber(verdict, tr("Rasters {verdict}", verdict=tr(label))))
+
+    def checkParameterValues(self, parameters: Values, context: object) -> tuple[bool, str]:
+        """An unreadable layer is skipped with its reason, not refused; and BANDS may be a list."""
+        return super().checkParameterValues({**parameters, "INPUTS": None, "BANDS": None}, context)
+
+    def read(self, inputs: Inputs) -> Values:
+        return {
+            "folder": inputs.text("FOLDER"),
+            "pattern": inputs.text("PATTERN"),
+            "recursive": inputs.switch("RECURSIVE"),
+            "sources": inputs.unchecked_rasters("INPUTS"),
+            "bands": inputs.band_list("BANDS"),
+            "data_range": inputs.optional_number("DATA_RANGE"),
+            "min_quality": inputs.optional_number("MIN_QUALITY")
+            if "MIN_QUALITY" in inputs.parameters
+            else POOR_QUALITY,
+            "max_blur": inputs.optional_number("MAX_BLUR"),
+            "min_snr": inputs.optional_number("MIN_SNR"),
+            "scheduler": inputs.text("SCHEDULER"),
+            "resume": inputs.switch("RESUME"),
+            "masking": inputs.masking(),
+        }
+
+    def work(self, arguments: Values, outputs: Destinations, walk: Walk) -> Values:
+        screening = screen(**arguments, walk=stage(walk, 0, 0.95))
+        outputs.staging.inputs += tuple(screening.files)
+        for line in (*screening.notes, *(f"{key}: {count}" for key, count in screening.counts.items())):
+            outputs.feedback.pushInfo(line)
+        for row in [row for row in screening.rows if row["VERDICT"] != "PASSED"][:100]:
+            outputs.feedback.pushInfo(f"{row['VERDICT']} {row['NAME']}: {row['REASON']}")
+        if outputs.wants("OUTPUT_HTML"):
+            write_report(screening, outputs.paths["OUTPUT_HTML"], walk=stage(walk, 0.95, 1))
+        if outputs.wants("OUTPUT_SCORES"):
+            shapes = (
+                QgsGeometry.fromPolygonXY([[QgsPointXY(*point) for point in ring]]) if ring else None
+                for ring in screening.footprints
+            )
+            rows = zip(shapes, ([row[key] for key in COLUMNS] for row in screening.rows))
+            outputs.write_features(
+                "OUTPUT_SCORES", COLUMNS, rows, spatial_reference(FOOTPRINT_CRS).ExportToWkt()
+            )
+            outputs.style("OUTPUT_SCORES", style_verdicts)
+        return dict(screening.counts)

@@ -1,0 +1,107 @@
+"""`make bench`: each tool beside its peer. `make bench BENCH=scale`: memory and time on large rasters."""
+
+import json
+import os
+import subprocess
+import sys
+
+from tests.studies.tables import markdown
+
+from .inputs import raster
+
+ROUNDS = 3
+
+
+def measure(name, paths, threads=2):
+    command = [sys.executable, "-m", "tests.benchmarks.contenders", name, str(threads), *paths]
+    return json.loads(subprocess.check_output(command))
+
+
+def inputs(tool, side, bands, layout="tiled"):
+    roles = {
+        "wnss": ["reference"],
+        "degrade": ["reference"],
+        "screen": ["reference"],
+        "coloursimilarity": ["test", "reference"],
+        "referencequality": ["test", "reference"],
+        "fusionquality": ["test", "coarse", "pan"],
+        "pansharpen": ["coarse", "pan"],
+    }[tool]
+    dtype = "uint8" if tool == "coloursimilarity" else "uint16"
+    return [raster(role, side, bands, layout, dtype) for role in roles]
+
+
+def speed():
+    pair, rows = inputs("referencequality", 4096, 4), []
+    for tool, paths, peer, peer_paths in (
+        ("wnss", inputs("wnss", 10980, 1), "pywavelets", None),
+        ("coloursimilarity", inputs("coloursimilarity", 4096, 3), "hsv", None),
+        ("referencequality", pair, "ssim", None),
+        ("fusionquality", inputs("fusionquality", 4096, 4), "ssim", pair),
+    ):
+        runs = [(tool, paths), (peer, peer_paths or paths), (tool, paths, 1), ("read", paths)]
+        rounds = [[measure(*each) for each in runs] for _ in range(ROUNDS)]
+        own, other, single, read = (min(each, key=lambda run: run["seconds"]) for each in zip(*rounds))
+        times = (f"{each['seconds']:.2f} s, {each['megabytes']:.0f} MB" for each in (own, other))
+        ratios = (
+            other["seconds"] / own["seconds"],
+            own["seconds"] / read["seconds"],
+            single["seconds"] / own["seconds"],
+        )
+        rows.append([tool, *times, *(f"{ratio:.1f}x" for ratio in ratios)])
+    print(
+        markdown(
+            ["Tool", "Ours", "Peer", "Faster by", "Multiple of reading", "Two threads against one"], rows
+        )
+    )
+
+
+def scale():
+    cases = [("wnss", 20000, 1, layout) for layout in ("tiled", "striped", "compressed")]
+    cases += [(tool, 20000, 1, "compressed") for tool in ("screen", "degrade")]
+    cases += [
+        (tool, 20000, 3, "compressed")
+        for tool in ("coloursimilarity", "referencequality", "fusionquality", "pansharpen")
+    ]
+    cases += [
+        (tool, 1024, 224, "compressed")
+        for tool in ("wnss", "degrade", "referencequality", "fusionquality", "pansharpen")
+    ]
+    headings = [
+        "Tool",
+        "Input",
+        "Time",
+        "Against a tenth of the pixels",
+        "Memory above a small run",
+        "Longest silence",
+        "Cancel",
+    ]
+    print(markdown(headings, []), flush=True)
+    for tool, side, bands, layout in cases:
+        large, tenth, small = (
+            measure(f"{tool}+report", inputs(tool, *size, layout))
+            for size in ((side, bands), (round(side / 10**0.5 / 4) * 4, bands), (512, min(bands, 3)))
+        )
+        cancel = measure(f"{tool}+cancel", inputs(tool, side, bands, layout))
+        cells = [
+            tool,
+            f"{side} x {side} x {bands}, {layout}",
+            f"{large['seconds']:.1f} s",
+            f"{large['seconds'] / tenth['seconds']:.1f}x",
+            f"{large['megabytes'] - small['megabytes']:.0f} MB",
+            *(f"{seconds:.1f} s" for seconds in (large["gap"], cancel["seconds"])),
+        ]
+        print(markdown(cells, []).splitlines()[0], flush=True)
+
+
+def archive():
+    frame = raster("reference", 4096, 3, "compressed tiles", "uint8")
+    # Another spelling of one path is another raster to screen.
+    paths = [frame.replace("/bench/", "/bench/" + "./" * copy) for copy in range(8)]
+    seconds = min(measure("screen", paths)["seconds"] for _ in range(ROUNDS))
+    print(f"\nScreening 4096 x 4096 RGB frames: {2 * seconds / len(paths):.2f} core-seconds each.")
+
+
+if __name__ == "__main__":
+    for part in {"speed": (speed, archive), "scale": (scale,)}[os.environ.get("BENCH") or "speed"]:
+        part()

@@ -1,0 +1,128 @@
+"""One measured run, in a process of its own: `python -m tests.benchmarks.contenders NAME THREADS PATH...`.
+
+Imports are not timed. Ours runs from the files to the scores and the block raster.
+"""
+
+import json
+import os
+import re
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pywt
+from osgeo import gdal
+from skimage.color import rgb2hsv
+from skimage.metrics import structural_similarity
+
+import rsiqa_plugin as rsiqa
+from rsiqa_plugin import (
+    assess_colour_similarity,
+    assess_fusion_quality,
+    assess_reference_quality,
+    assess_wnss,
+)
+
+SCORERS = {
+    "wnss": assess_wnss,
+    "coloursimilarity": assess_colour_similarity,
+    "referencequality": assess_reference_quality,
+    "fusionquality": lambda fused, *inputs, **options: assess_fusion_quality([fused], *inputs, **options),
+}
+
+
+def load(path):
+    return gdal.Open(path).ReadAsArray()
+
+
+def pywavelets_script(path):
+    band = load(path)
+    low, high = np.percentile(band, (0.5, 99.5))
+    profile = []
+    for subbands in pywt.wavedec2(band * (255 / (high - low)), "bior4.4", mode="symmetric", level=4)[1:]:
+        m = [np.log2(size[size > size.mean()]).mean() for size in map(np.abs, subbands)]
+        profile += [(m[0] + m[1]) / 2, m[2]]
+    kc = np.abs(np.diff(profile[:6], 2))
+    return (1.6 * (kc**2).sum() / kc.sum() + profile[-1]) / 8
+
+
+def hsv_script(*paths):
+    for path in paths:
+        h, s, v = np.moveaxis(rgb2hsv(np.moveaxis(load(path), 0, -1)), -1, 0)
+        np.bincount(
+            (9 * (h * 7.999).astype(int) + 3 * (s * 2.999).astype(int) + (v * 2.999).astype(int)).ravel()
+        )
+
+
+def ssim_script(test, reference):
+    options = {
+        "gaussian_weights": True,
+        "use_sample_covariance": False,
+        "data_range": 4000,
+        "channel_axis": 0,
+    }
+    return structural_similarity(load(test), load(reference), **options)
+
+
+PEERS = {
+    "pywavelets": pywavelets_script,
+    "hsv": hsv_script,
+    "ssim": ssim_script,
+    "read": lambda *paths: [load(p).shape for p in paths],
+}
+
+
+def ours(name, paths, walk, folder, report):
+    output = folder / "out.tif"
+    if name == "degrade":
+        rsiqa.degrade(*paths, output, blur_sigma=1.5, noise_sigma=20, walk=walk)
+    elif name == "pansharpen":
+        rsiqa.pansharpen(*paths, output, walk=walk)
+    else:
+        found = (
+            rsiqa.screen(sources=paths, resume=False, walk=walk)
+            if name == "screen"
+            else SCORERS[name](*paths, preview=report, walk=walk)
+        )
+        if name != "screen":
+            rsiqa.write_block_raster(found, output)
+        if report:
+            rsiqa.write_report(found, folder / "out.html")
+
+
+def main(name, threads, *paths):
+    name, _, extra = name.partition("+")
+    calls, cancelled = [], []
+
+    def progress(share):
+        calls.append(time.perf_counter())
+        if extra == "cancel" and share > 0.5:
+            cancelled.append(calls[-1])
+        return not cancelled
+
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["XDG_CACHE_HOME"] = folder
+        start = time.perf_counter()
+        try:
+            PEERS[name](*paths) if name in PEERS else ours(
+                name, paths, rsiqa.Walk(progress, int(threads)), Path(folder), extra == "report"
+            )
+        except rsiqa.Cancelled:
+            start = cancelled[0]
+        seconds = time.perf_counter() - start
+    peak = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
+    print(
+        json.dumps(
+            {
+                "seconds": seconds,
+                "megabytes": peak,
+                "gap": float(np.diff(calls).max(initial=0)) if calls else 0,
+            }
+        )
+    )
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

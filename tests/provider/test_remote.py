@@ -1,0 +1,44 @@
+"""Cloud-optimised GeoTIFFs through /vsicurl/, in every tool."""
+
+import pytest
+from osgeo import gdal
+
+from tests.support.rasters import pan_pair, read
+from tests.support.servers import range_server
+
+TOOLS = {
+    "wnss": {"INPUT": "truth"},
+    "coloursimilarity": {"INPUT": "truth", "REFERENCE": "ms"},
+    "referencequality": {"INPUT": "truth", "REFERENCE": "ms"},
+    "fusionquality": {"FUSED": ["truth"], "MS": "ms", "PAN": "pan"},
+    "screen": {"INPUTS": ["truth", "pan"]},
+    "degrade": {"INPUT": "truth"},
+    "pansharpen": {"MS": "ms", "PAN": "pan"},
+}
+
+
+@pytest.fixture(scope="module")
+def served(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("served")
+    for path in pan_pair(folder, side=600):
+        gdal.Translate(
+            path.replace(".tif", ".cog.tif"), path, format="COG", creationOptions=["BLOCKSIZE=128"]
+        )
+    with range_server(folder) as address:
+        yield str(folder), f"/vsicurl/{address}"
+
+
+@pytest.mark.parametrize("tool", TOOLS)
+def test_remote_equals_local(run, served, tool):
+    results = []
+    for place in served:
+        paths = {
+            name: [f"{place}/{each}.cog.tif" for each in value]
+            if isinstance(value, list)
+            else f"{place}/{value}.cog.tif"
+            for name, value in TOOLS[tool].items()
+        }
+        found = run(tool, **paths, OUTPUT="TEMPORARY_OUTPUT", OUTPUT_HTML="TEMPORARY_OUTPUT")
+        numbers = {key: value for key, value in found.items() if isinstance(value, (int, float))}
+        results.append(numbers or read(found["OUTPUT"]).tobytes())
+    assert results[0] == results[1] and results[0]

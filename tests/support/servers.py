@@ -1,0 +1,65 @@
+"""Real servers on loopback, each in a process of its own."""
+
+import http.server
+import os
+import re
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+@contextmanager
+def started(command, port=None, **options):
+    process = subprocess.Popen(
+        list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, **options
+    )
+    try:
+        deadline = time.monotonic() + 60
+        while port:
+            with socket.socket() as probe:
+                if probe.connect_ex(("127.0.0.1", port)) == 0:
+                    break
+            assert process.poll() is None and time.monotonic() < deadline, f"{command} did not start"
+            time.sleep(0.1)
+        yield process
+    finally:
+        process.kill()
+        process.wait()
+
+
+@contextmanager
+def range_server(folder):
+    port = free_port()
+    with started([sys.executable, __file__, port], port, cwd=folder):
+        yield f"http://127.0.0.1:{port}"
+
+
+class RangeHandler(http.server.SimpleHTTPRequestHandler):
+    """Serves files by range only, so that a client that downloads them whole fails."""
+
+    def do_GET(self):
+        wanted = re.fullmatch(r"bytes=(\d+)-(\d+)", self.headers.get("Range", ""))
+        path = Path(self.translate_path(self.path))
+        if not (wanted and path.is_file()):
+            self.send_error(404)
+            return
+        size = os.path.getsize(path)
+        start, end = int(wanted[1]), min(int(wanted[2]), size - 1)
+        self.send_response(206)
+        self.send_header("Content-Range", f"bytes {start}-{end}/{size}")
+        self.send_header("Content-Length", str(end - start + 1))
+        self.end_headers()
+        self.wfile.write(path.read_bytes()[start : end + 1])
+
+
+if __name__ == "__main__":
+    http.server.ThreadingHTTPServer(("127.0.0.1", int(sys.argv[1])), RangeHandler).serve_forever()
