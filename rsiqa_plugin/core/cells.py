@@ -73,7 +73,8 @@ def measure_cells(subbands: Subbands, window: Window) -> Cells:
 def _clipped_shares(subbands: Subbands, window: Window) -> Array | float:
     values, valid = subbands.pixels
     values, histogram = window.cut(values, subbands.held), subbands.band.histogram
-    clipped = (values == histogram.minimum) | (values == histogram.maximum)
+    low, high = map(values.dtype.type, histogram.extremes)
+    clipped = (values == low) | (values == high)
     if valid is not None:
         clipped &= window.cut(valid, subbands.held)
     if not clipped.any():

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from .arrays import Array, divide, mean_of_defined, number
 from .colouring import Colouring, check_picture, choose_colouring
 from .errors import RsiqaError
+from .filters import flattened, unflattened
 from .greyrange import RANGE_PERCENTS
 from .histogram import histogram_of
 from .hsv import BINS, colour_bins
@@ -106,21 +107,22 @@ def measure_window(
 
 def _squares(channels: Array) -> Array:
     squares = np.square(channels, dtype=np.uint16)
-    total = np.add(squares[0], squares[1], dtype=np.int64)
+    total = np.add(squares[0], squares[1], dtype=np.uint32)
     total += squares[2]
     return total
 
 
 def _gradients(rgb: Array) -> Array:
     """sqrt(dx^2 + dy^2), summed over the channels."""
-    total = np.zeros((rgb.shape[1] - 1, rgb.shape[2] - 1), np.float32)
-    for channel in rgb:
-        plane = channel.astype(np.float32)
-        down, across = plane[1:, :-1] - plane[:-1, :-1], plane[:-1, 1:] - plane[:-1, :-1]
+    height, width = rgb.shape[1:]
+    total = np.zeros((height - 1) * width, np.float32)
+    for channel in rgb if width > 1 else ():
+        run = flattened(channel.astype(np.float32))
+        down, across = run[width:] - run[:-width], run[1 : len(total) + 1] - run[:-width]
         np.square(down, out=down)
         down += np.square(across, out=across)
         total += np.sqrt(down, out=down)
-    return total
+    return unflattened(total, (height, width), 1)
 
 
 def _histograms(bins: Array, valid: Array | None, rows: Array, columns: Array) -> Array:

@@ -83,19 +83,28 @@ def clear_windows(valid: Array | None, size: int) -> Array | None:
     return None if valid is None else ~any_within(~valid, size)
 
 
-def box_sums(plane: Array, size: int) -> Array:
-    """The sum of every `size` x `size` window that fits a plane, from sums of doubling length."""
-    height, width = plane.shape
-    # On the flattened plane every addition is one contiguous pass; wrapped columns are cut off after.
-    flat = np.ascontiguousarray(plane).reshape(-1)
+def flattened(plane: Array) -> Array:
+    """A plane as one run. A shift along it is a contiguous pass, about twice as fast as one over rows.
+
+    Shifts wrap round the ends of the rows, and `unflattened` cuts those columns off.
+    """
+    return np.ascontiguousarray(plane).reshape(-1)
+
+
+def unflattened(run: Array, shape: tuple[int, ...], lost: int) -> Array:
+    """What a filter of `lost` + 1 pixels a side made of a flattened plane of `shape`."""
+    return as_strided(run, (shape[0] - lost, shape[1] - lost), (shape[1] * run.itemsize, run.itemsize))
+
+
+def box_sums(run: Array, width: int, size: int) -> Array:
+    """The sum of every `size` x `size` window of a flattened plane, from sums of doubling length."""
     for stride in (width, 1):
-        total, run, done = None, flat, 0
-        length = len(flat) - (size - 1) * stride
+        total, done, length = None, 0, len(run) - (size - 1) * stride
         for bit in range(size.bit_length()):
             if size >> bit & 1:
                 part = run[done * stride : done * stride + length]
                 total, done = part if total is None else total + part, done + 2**bit
             if size >> bit > 1:
                 run = run[: -(2**bit) * stride] + run[2**bit * stride :]
-        flat = np.asarray(total)
-    return as_strided(flat, (height - size + 1, width - size + 1), (width * flat.itemsize, flat.itemsize))
+        run = np.asarray(total)
+    return run

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from .arrays import Array, divide, mean_of_defined, number, working_type
 from .errors import RsiqaError
-from .filters import clear_windows
+from .filters import clear_windows, flattened, unflattened
 from .greyrange import RANGE_PERCENTS, check_data_range, check_has_detail, grey_range
 from .histogram import Histogram, histogram_of
 from .language import tr
@@ -240,15 +240,18 @@ def _scc(tile: _Tile) -> dict[str, Array]:
             _sobel_square(np.where(frame, plane.dtype.type(0), plane) if framed else plane, tile)
             for plane in pair
         )
-        sums.append([tile.summed(each, inner, counted) for each in (np.sqrt(a * b), a, b)])
+        sums.append(
+            [tile.summed(unflattened(each, held.shape, 2), inner, counted) for each in (np.sqrt(a * b), a, b)]
+        )
     return dict(zip(keys, np.moveaxis(np.array(sums), 0, -1)))
 
 
 def _sobel_square(plane: Array, tile: _Tile) -> Array:
-    """The squared gradient, in grey ranges so that no product leaves float32."""
-    down, across = plane[2:] - plane[:-2], plane[:, 2:] - plane[:, :-2]
-    down, across = down[:, 1:] + down[:, :-1], across[1:] + across[:-1]
-    down, across = down[:, 1:] + down[:, :-1], across[1:] + across[:-1]
+    """The flattened squared gradient, in grey ranges so that no product leaves float32."""
+    run, width = flattened(plane), plane.shape[1]
+    down, across = run[2 * width :] - run[: -2 * width], run[2:] - run[:-2]
+    for _ in range(2):
+        down, across = down[1:] + down[:-1], across[width:] + across[:-width]
     square = np.square(down, out=down)
     square += np.square(across, out=across)
     square *= tile.comparison.data_range**-2

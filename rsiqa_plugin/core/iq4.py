@@ -11,6 +11,7 @@ from itertools import combinations
 import numpy as np
 
 from .arrays import Array, divide
+from .filters import flattened, unflattened
 from .histogram import Limits
 from .moments import Blocks
 from .qindex import q4
@@ -22,23 +23,20 @@ DETAIL_PERCENTS: Limits = (2, 98)
 _FEWEST_PIXELS = SMALLEST_BLOCK**2
 
 
-def laplacian(plane: Array) -> Array:
-    """8 in the centre and -1 round it, at every pixel but the outermost."""
-    rows = plane[:-2] + plane[1:-1]
-    rows += plane[2:]
-    detail = plane[1:-1, 1:-1] * 9
+def laplacian(plane: Array, limits: Limits | None = None) -> Array:
+    """8 in the centre and -1 round it, at every pixel but the outermost; from 0 to 1 between `limits`."""
+    run, width = flattened(plane), plane.shape[1]
+    rows = run[: -2 * width] + run[width:-width]
+    rows += run[2 * width :]
+    detail = run[width + 1 : -width - 1] * 9
     for start in range(3):
-        detail -= rows[:, start : start + detail.shape[1]]
-    return detail
-
-
-def stretched(detail: Array, limits: Limits) -> Array:
-    """From 0 to 1 between the limits, in place."""
-    low, high = limits
-    np.clip(detail, low, high, out=detail)
-    detail -= low
-    detail *= 1 / (high - low) if high > low else 0
-    return detail
+        detail -= rows[start : start + len(detail)]
+    if limits is not None:
+        low, high = limits
+        np.minimum(np.maximum(detail, low, out=detail), high, out=detail)
+        detail -= low
+        detail *= 1 / (high - low) if high > low else 0
+    return unflattened(detail, plane.shape, 2)
 
 
 def spectral(fused: Blocks, multispectral: Blocks, data_range: float) -> tuple[Array, Array]:

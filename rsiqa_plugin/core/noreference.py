@@ -115,22 +115,24 @@ def _block_scores(
     values, valid = (None if a is None else window.cut(a, subbands.held) for a in subbands.pixels)
     plane, band = window.cut(subbands.plane, subbands.held), subbands.band
     sizes = np.outer(*map(np.diff, edges))
-    counts, top = sizes, np.asarray(values == _saturation(band))
+    counts, top = sizes, np.asarray(values == subbands.pixels.values.dtype.type(band.histogram.maximum))
     if valid is not None:
         counts, top, plane = block_sums(valid, *edges), top & valid, plane * valid
     mean = band.centre + divide(block_sums(plane, *edges), counts) / band.gain
     scores = {
         **calibrated_scores(*calibrated, mean, band.gain),
         **wnss_scores(block_profiles(subbands, rows, columns), method.blur_weight),
-        "SATURATED_FRACTION": divide(block_sums(top, *edges) if top.any() else 0, counts),
+        "SATURATED_FRACTION": divide(
+            block_sums(top, *edges) if _is_clipped(band) and top.any() else 0, counts
+        ),
         "VALID_FRACTION": counts / sizes,
     }
     return {key: np.where(counts > 0, score, np.nan) for key, score in scores.items()}
 
 
-def _saturation(band: Band) -> float:
-    """The value at which a band is clipped. Some pixel is always the brightest, so one is not enough."""
-    return band.histogram.maximum if band.histogram.at_maximum > 1 else math.nan
+def _is_clipped(band: Band) -> bool:
+    """Some pixel is always the brightest, so one is not enough."""
+    return band.histogram.at_maximum > 1
 
 
 class BandTotals:
@@ -158,7 +160,7 @@ class BandTotals:
     def result(self) -> WnssScores:
         histogram = self.band.histogram
         profile = scene_profile(self._magnitudes)
-        saturated = 0 if math.isnan(_saturation(self.band)) else histogram.at_maximum
+        saturated = histogram.at_maximum * _is_clipped(self.band)
         scores = {
             **calibrated_scores(*scene_scores(self._tiles), histogram.mean(), self.band.gain),
             **wnss_scores(profile, self.method.blur_weight),

@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from .arrays import Array
-from .filters import any_within, box_sums
+from .filters import any_within, box_sums, flattened, unflattened
 from .moments import Blocks
 
 
@@ -33,32 +33,37 @@ def q_matrix(x: Blocks, y: Blocks) -> Array:
 
 def sliding_q(x: Array, y: Array, size: int, valid: Array | None) -> Array:
     """q in every window that fits two finite planes. Windows that touch invalid pixels hold no meaning."""
-    planes = np.empty((4, *x.shape))
-    s = np.add(x, y, out=planes[0], dtype=float)
-    np.subtract(x, y, out=planes[1], dtype=float)
+    width, area = x.shape[1], size * size
+    s, wide = flattened(x.astype(float)), flattened(y.astype(float))
+    d = s - wide
+    s += wide
     # Far from zero, even float64 squares would lose the variance.
-    sample = s[::8, ::8] if valid is None else s[::8, ::8][valid[::8, ::8]]
-    offset = (
-        sample[sample.nonzero()].mean() if sample.size and np.ptp(sample) < 1e-3 * np.abs(sample).min() else 0
-    )
+    sample = s[::61] if valid is None else s[::61][valid.reshape(-1)[::61]]
+    offset = sample.mean() if sample.size and np.ptp(sample) < 1e-3 * np.abs(sample).min() else 0
     if offset:
         s -= offset
-    np.square(planes[:2], out=planes[2:])
-    sum_s, sum_d, spread_s, spread_d = (box_sums(plane, size) for plane in planes)
-    noise = spread_s.max() * size**2 * 1e-13
-    square_s, square_d = np.square(sum_s), np.square(sum_d, out=sum_d)
-    for spread, square in ((spread_s, square_s), (spread_d, square_d)):
-        spread *= size**2
+    # With s = x + y and d = x - y: var s - var d = 4 cov, and var s + var d = 2 (var x + var y).
+    sum_s, square_d = box_sums(s, width, size), box_sums(d, width, size)
+    spread_s, spread_d = (box_sums(np.square(run, out=run), width, size) for run in (s, d))
+    rounding = spread_s.max() * area * 1e-13
+    square_s = np.square(sum_s, out=s[: len(sum_s)])
+    for spread, square in ((spread_s, square_s), (spread_d, np.square(square_d, out=square_d))):
+        spread *= area
         spread -= square
     if offset:
-        square_s = np.square(sum_s + offset * size**2)
-    # With s = x + y and d = x - y: var s - var d = 4 cov, and var s + var d = 2 (var x + var y).
-    covariance, variances = spread_s - spread_d, np.add(spread_s, spread_d, out=spread_s)
-    product, squares = square_s - square_d, np.add(square_s, square_d, out=square_s)
-    if variances.min() > noise and squares.min() > 0:
+        square_s = np.square(sum_s + offset * area)
+    covariance, variances = (
+        np.subtract(spread_s, spread_d, out=sum_s),
+        np.add(spread_s, spread_d, out=spread_s),
+    )
+    product, squares = np.subtract(square_s, square_d, out=spread_d), np.add(square_s, square_d, out=square_s)
+    if variances.min() > rounding and squares.min() > 0:
         covariance *= product
         covariance /= np.multiply(variances, squares, out=variances)
-        return covariance
+        return unflattened(covariance, x.shape, size - 1)
+    covariance, variances, product, squares = (
+        unflattened(run, x.shape, size - 1) for run in (covariance, variances, product, squares)
+    )
     flat = ~_varies(x, size) & ~_varies(y, size) | (variances <= 0)
     structure = np.clip(_likeness(covariance / 2, np.where(flat, 0, variances)), -1, 1)
     return np.where(squares == 0, 1.0, _likeness(product / 2, squares) * structure)

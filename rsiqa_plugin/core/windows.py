@@ -127,21 +127,25 @@ def block_edges(start: int, stop: int, step: int) -> Array:
 
 def block_sums(values: Array, row_edges: Array, column_edges: Array) -> Array:
     """Sum the last two axes over blocks. The edges run from 0 to each axis's length."""
-    dtype = np.int32 if values.dtype == bool else values.dtype
-    heights = np.diff(row_edges)
-    lead, width = values.shape[:-2], values.shape[-1]
+    dtype = np.dtype(np.int64) if values.dtype.kind in "biu" else values.dtype
+    heights, narrow = row_edges[1:] - row_edges[:-1], dtype
+    lead, width, tallest = values.shape[:-2], values.shape[-1], int(heights.max())
+    if values.dtype == bool:
+        values, narrow = values.view(np.uint8), np.min_scalar_type(tallest)
     # Adding whole rows is vectorised; reduceat down the rows is ten times slower.
-    if (heights == heights[0]).all():
-        strips = values.reshape(*lead, len(heights), heights[0], width).sum(axis=-2, dtype=dtype)
+    if tallest * len(heights) == values.shape[-2]:
+        strips = values.reshape(*lead, len(heights), tallest, width).sum(axis=-2, dtype=narrow)
     else:
-        strips = np.stack(
-            [values[..., a:b, :].sum(axis=-2, dtype=dtype) for a, b in zip(row_edges, row_edges[1:])],
-            axis=-2,
-        )
+        parts = (values[..., a:b, :] for a, b in zip(row_edges, row_edges[1:]))
+        strips = np.stack([part.sum(axis=-2, dtype=narrow) for part in parts], axis=-2)
+    widths = column_edges[1:] - column_edges[:-1]
+    if dtype.kind == "f" and widths.max() <= 16 and widths.max() * len(widths) == width:
+        # reduceat pays for each block, which tells when they are this small.
+        return np.einsum("...k->...", strips.reshape(*lead, len(heights), len(widths), -1))
     sums = np.zeros((*lead, len(heights), len(column_edges) - 1), dtype)
-    filled = np.diff(column_edges) > 0
+    filled = widths > 0
     if filled.any():
-        sums[..., filled] = np.add.reduceat(strips, column_edges[:-1][filled], axis=-1)
+        sums[..., filled] = np.add.reduceat(strips, column_edges[:-1][filled], axis=-1, dtype=dtype)
     return sums
 
 

@@ -9,6 +9,8 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, replace
 from typing import Optional, TypeVar
 
+import numpy as np
+
 from ..core.errors import Cancelled
 from ..core.windows import Window
 
@@ -21,6 +23,7 @@ Progress = Callable[[float], Optional[bool]]
 # Each thread holds a window's temporaries, and beyond this the GIL leaves little to gain.
 _MOST_THREADS = 6
 _POLL_SECONDS = 0.2
+_LARGEST_TEMPORARY = 30 * 2**20
 
 
 def available_threads() -> int:
@@ -82,6 +85,9 @@ def run(walk: Walk, work: Callable[[Task], Result], tasks: Sequence[Task]) -> It
     """Yield `work(task)` for each task in order, with only a few results held at a time."""
     threads = max(walk.threads or available_threads(), 1)
     report(walk, 0.0)
+    # glibc returns freed blocks to the system until it has seen a larger one freed. After this it
+    # keeps a window's temporaries for the next, which spares a page fault for every 4 KB of them.
+    np.empty(_LARGEST_TEMPORARY, np.uint8)
     pending: deque[Future[Result]] = deque()
     with ThreadPoolExecutor(threads, thread_name_prefix="rsiqa") as pool:
         try:
