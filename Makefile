@@ -7,9 +7,9 @@ export PYTHONDONTWRITEBYTECODE := 1
 # Read by the scripts from the environment, so that no path passes through the shell.
 SCENES ?= ../shared/data/scenes
 PAIRS ?= ../shared/data/pairs
-export RASTER SCENES PAIRS BENCH
+export RASTER SCENES PAIRS BENCH PROFILE
 
-.PHONY: demo test lint tools study fit bench test-versions models clean
+.PHONY: demo test zip install pictures lint tools study fit bench test-versions models clean
 
 demo:
 	@bash scripts/install-missing run
@@ -22,9 +22,19 @@ test: lint
 lint: tools
 	$(TOOLS) -m ruff check .
 	$(TOOLS) -m ruff format --check .
-	@$(TOOLS) -m scripts.package copy .build/typed
+	@$(TOOLS) -m scripts.package copy .build/typed >/dev/null
 	MYPYPATH=.build/typed $(TOOLS) -m mypy -p rsiqa
 	$(TOOLS) -m mypy --explicit-package-bases scripts
+	$(TOOLS) -m bandit -q -r .build/typed
+	find .build/typed -type f -exec $(TOOLS) -m detect_secrets.pre_commit_hook --no-verify {} +
+
+zip:
+	@bash scripts/install-missing run
+	@$(PYTHON) -m scripts.package zip dist
+
+install:
+	@bash scripts/install-missing run
+	@$(PYTHON) -m scripts.install
 
 tools:
 	@bash scripts/install-missing test
@@ -50,6 +60,9 @@ test-versions:
 
 models:
 	$(PYTHON) -m scripts.models
+
+pictures: tools
+	$(TOOLS) -m tests.studies.pictures
 
 clean:
 	rm -rf .build dist

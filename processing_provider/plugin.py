@@ -5,8 +5,17 @@ from __future__ import annotations
 from typing import Any
 
 from qgis.core import QgsApplication
+from qgis.PyQt.QtCore import QLocale
 
+from ..rsiqa_plugin.core.language import set_language
 from .provider import RsiqaProvider
+
+
+def _locale() -> str:
+    """The desktop's language, or else the one in the settings or of the system."""
+    chosen, system = QgsApplication.locale(), QLocale().name()
+    # QGIS cuts the system's locale to two letters, which would take zh_TW for Simplified Chinese.
+    return str(QgsApplication.instance().translation() or (system if system.startswith(chosen) else chosen))
 
 
 class RsiqaPlugin:
@@ -18,6 +27,7 @@ class RsiqaPlugin:
     def initProcessing(self) -> None:
         """All that qgis_process calls."""
         if self._provider is None:
+            set_language(_locale())
             provider = RsiqaProvider()
             if QgsApplication.processingRegistry().addProvider(provider):
                 self._provider = provider

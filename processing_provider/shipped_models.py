@@ -36,6 +36,8 @@ class ShippedModel(QgsProcessingModelAlgorithm):
         for parameter in self.parameterDefinitions():
             parameter.setDescription(tr(parameter.description()))
             parameter.setHelp(tr(self.helpContent().get(parameter.name(), "")))
+            if parameter.type() == "enum":
+                parameter.setOptions(list(map(tr, parameter.options())))
 
     @classmethod
     def path(cls) -> str:

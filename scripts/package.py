@@ -1,10 +1,14 @@
-"""The files that make up the plugin, and copies of them under its installed name."""
+"""The files that make up the plugin, as a copy under its installed name or as a zip."""
 
 from __future__ import annotations
 
 import argparse
 import shutil
+import stat
+import zipfile
 from pathlib import Path
+
+from rsiqa_plugin.version import VERSION
 
 ROOT = Path(__file__).resolve().parent.parent
 NAME = "rsiqa"
@@ -22,7 +26,11 @@ _PARTS = (
 def plugin_files() -> list[Path]:
     """Paths relative to the checkout."""
     found = [path for part in _PARTS for path in (ROOT / part, *(ROOT / part).rglob("*"))]
-    return sorted(p.relative_to(ROOT) for p in found if p.is_file() and "__pycache__" not in p.parts)
+    return sorted(p.relative_to(ROOT) for p in found if p.is_file() and not _is_litter(p.relative_to(ROOT)))
+
+
+def _is_litter(path: Path) -> bool:
+    return any(part == "__pycache__" or part.startswith(".") or part.endswith("~") for part in path.parts)
 
 
 def copy_plugin(plugins: Path) -> Path:
@@ -35,11 +43,25 @@ def copy_plugin(plugins: Path) -> Path:
     return target
 
 
+def write_zip(folder: Path) -> Path:
+    """The archive for QGIS's plugin manager. The same files always give the same bytes."""
+    folder.mkdir(parents=True, exist_ok=True)
+    target = folder / f"{NAME}-{VERSION}.zip"
+    with zipfile.ZipFile(target, "w") as archive:
+        for path in plugin_files():
+            entry = zipfile.ZipInfo(f"{NAME}/{path.as_posix()}")
+            entry.external_attr = (stat.S_IFREG | 0o644) << 16
+            archive.writestr(entry, (ROOT / path).read_bytes(), zipfile.ZIP_DEFLATED)
+    return target
+
+
 def main() -> None:
+    actions = {"copy": copy_plugin, "zip": write_zip}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("action", choices=["copy"])
+    parser.add_argument("action", choices=actions)
     parser.add_argument("folder", type=Path)
-    copy_plugin(parser.parse_args().folder)
+    arguments = parser.parse_args()
+    print(actions[arguments.action](arguments.folder))
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.greyrange import BYTE_RANGE
-from ..core.language import phrase, tr
+from ..core.language import phrase, sentences, tr
 from .assessment import Assessment
 from .score import percent
 
@@ -72,7 +72,7 @@ def verdict_on(assessment: Assessment) -> Verdict:
     )
     summary = tr("Its quality is {quality}, where 1 is best.", quality=f"{quality:.2f}")
     tone = "bad" if quality < POOR_QUALITY else "warn" if soft or grainy or quality < GOOD_QUALITY else "good"
-    return Verdict(f"{sentence} {summary}", tone, counts)
+    return Verdict(sentences(sentence, summary), tone, counts)
 
 
 def _extent(faulty: Array, judged: Array, flips: tuple[int, int]) -> str:

@@ -35,6 +35,11 @@ def tr(text: str, /, **fields: object) -> str:
     return _catalogue(_current).get(text, text).format(**fields)
 
 
+def sentences(*parts: str) -> str:
+    """Translated sentences as one text. Chinese puts no space between them."""
+    return ("" if _current == CHINESE else " ").join(parts)
+
+
 def phrase(text: str) -> str:
     """Mark a constant that `tr` translates later, once the language is known."""
     return text

@@ -10,7 +10,7 @@ from ..assess.score import formatted
 from ..assess.thumbnail import Thumbnail
 from ..core.arrays import Array
 from ..core.hsv import BINS, bin_colours
-from ..core.language import phrase, tr
+from ..core.language import phrase, sentences, tr
 from ..core.ramp import Ramp
 from .charts import Axes, chart
 from .frame import framed, summary_table
@@ -68,7 +68,7 @@ def colour_page(assessment: Assessment) -> Page:
         assessment,
         title=tr("Colour similarity"),
         subject=tr("{test} against {reference}", test=detail.names[0], reference=detail.names[1]),
-        finding=" ".join(finding),
+        finding=sentences(*finding),
         tone=tone,
         sections=sections,
     )

@@ -11,7 +11,7 @@ from ..assess.fusion import FusionDetail
 from ..assess.thumbnail import Thumbnail
 from ..core.arrays import Array
 from ..core.iq4 import crossovers, iq, winning_ranges
-from ..core.language import tr
+from ..core.language import sentences, tr
 from .charts import COLOURS, Axes, chart, plain
 from .frame import framed, summary_table
 from .page import Figure, Page, Section, Table
@@ -47,7 +47,7 @@ def fusion_page(assessment: Assessment) -> Page:
         subject=detail.names[0]
         if len(detail.names) == 1
         else tr("{count} fused candidates", count=len(detail.names)),
-        finding=" ".join([*finding, *detail.warnings]),
+        finding=sentences(*finding, *detail.warnings),
         tone="warn" if disputed or detail.warnings else "plain",
         sections=sections,
     )
@@ -77,21 +77,19 @@ def _finding(detail: FusionDetail) -> tuple[list[str], bool]:
         ], False
     second = others[0]
     fields.update(second=detail.names[second], other=quality[second])
-    sentences = [tr("{name} wins, with an IQ of {iq:.3f} against {other:.3f} for {second}.", **fields)]
+    said = [tr("{name} wins, with an IQ of {iq:.3f} against {other:.3f} for {second}.", **fields)]
     if quality[best] - quality[second] < _TIE:
-        sentences.append(tr("That lead is too small to matter."))
+        said.append(tr("That lead is too small to matter."))
     elif spectral[best] >= spectral[second] and spatial[best] >= spatial[second]:
-        sentences.append(tr("Of the two, it both keeps the colours better and carries more detail."))
+        said.append(tr("Of the two, it both keeps the colours better and carries more detail."))
     elif spectral[best] > spectral[second]:
-        sentences.append(tr("Of the two, it keeps the colours better, which outweighs its weaker detail."))
+        said.append(tr("Of the two, it keeps the colours better, which outweighs its weaker detail."))
     else:
-        sentences.append(
-            tr("Of the two, it carries more detail, which outweighs its larger shift in colour.")
-        )
+        said.append(tr("Of the two, it carries more detail, which outweighs its larger shift in colour."))
     disputed = bool(np.nanmax([*hqnr, -1]) > hqnr[best])
     if disputed:
         favoured = int(np.nanargmax(hqnr))
-        sentences.append(
+        said.append(
             tr(
                 "IQ and HQNR disagree: HQNR prefers {name}, at {hqnr:.3f} against {own:.3f}, so compare "
                 "the two by eye.",
@@ -100,7 +98,7 @@ def _finding(detail: FusionDetail) -> tuple[list[str], bool]:
                 own=hqnr[best],
             )
         )
-    return sentences, disputed
+    return said, disputed
 
 
 def _bars(detail: FusionDetail, key: str, title: str) -> Figure:

@@ -9,7 +9,7 @@ from ..assess.reference import ReferenceDetail
 from ..assess.score import formatted, percent
 from ..assess.thumbnail import Thumbnail
 from ..core.arrays import Array
-from ..core.language import tr
+from ..core.language import sentences, tr
 from ..raster.grid import Grid
 from .charts import COLOURS, Axes, chart
 from .frame import framed, summary_table
@@ -56,7 +56,7 @@ def _finding(assessment: Assessment) -> tuple[str, str]:
     if (blocks < _FAR).any():
         share = percent((blocks < _FAR).sum() / np.isfinite(blocks).sum())
         parts.append(tr("{share} of the blocks have an SSIM under {limit}.", share=share, limit=_FAR))
-    return " ".join(parts), tone
+    return sentences(*parts), tone
 
 
 def _pictures(assessment: Assessment, thumbnail: Thumbnail, names: tuple[str, str]) -> list[Section]:

@@ -10,7 +10,7 @@ from ..assess.screen import FAILED, PASSED, SKIPPED, VERDICT_COLOURS, VERDICT_LA
 from ..assess.thumbnail import thumbnail_of
 from ..assess.wnss_scores import SCORES
 from ..core.errors import Cancelled, RsiqaError
-from ..core.language import tr
+from ..core.language import sentences, tr
 from ..raster.walk import Walk, stage
 from .charts import Axes, chart
 from .page import Figure, Page, Section, Table
@@ -50,7 +50,7 @@ def screen_page(screening: Screening, walk: Walk) -> Page:
     return Page(
         title=tr("Screening"),
         subject=screening.subject,
-        finding=" ".join(finding),
+        finding=sentences(*finding),
         sections=sections,
         tone="bad" if counts[FAILED] else "warn" if counts[SKIPPED] else "good",
         facts=screening.settings,

@@ -1,0 +1,42 @@
+"""Lists the texts that users read. Run it to see which ones a catalogue lacks, or no longer needs."""
+
+from __future__ import annotations
+
+import ast
+import json
+import re
+
+from rsiqa_plugin.core.language import CATALOGUES
+
+from .package import ROOT, plugin_files
+
+
+def source_strings() -> list[str]:
+    """Every literal given to `tr` or `phrase`, in the order of the files."""
+    found: list[str] = []
+    for path in plugin_files():
+        if path.suffix == ".html":
+            found += re.findall(r'\btr\("([^"]+)"\)', (ROOT / path).read_text(encoding="utf-8"))
+        elif path.suffix == ".py":
+            nodes = ast.walk(ast.parse((ROOT / path).read_text(encoding="utf-8")))
+            calls = [
+                n for n in nodes if isinstance(n, ast.Call) and getattr(n.func, "id", "") in ("tr", "phrase")
+            ]
+            texts = (call.args[0] for call in sorted(calls, key=lambda call: call.lineno))
+            found += [str(text.value) for text in texts if isinstance(text, ast.Constant)]
+    return list(dict.fromkeys(found))
+
+
+def main() -> None:
+    strings = source_strings()
+    for path in sorted(CATALOGUES.glob("*.json")):
+        catalogue = json.loads(path.read_text(encoding="utf-8"))
+        for text in strings:
+            if text not in catalogue:
+                print(f"{path.name} lacks: {text}")
+        for text in catalogue.keys() - set(strings):
+            print(f"{path.name} no longer needs: {text}")
+
+
+if __name__ == "__main__":
+    main()
