@@ -54,9 +54,10 @@ fit: tools
 bench: tools
 	$(TOOLS) -m tests.benchmarks
 
-# Debian 13 has QGIS 3.40, and forky 3.44.
+# Debian 13 has QGIS 3.40, and its backports 3.44.
+RELEASES ?= trixie trixie-backports
 test-versions:
-	bash scripts/test-in-chroot trixie forky
+	bash scripts/test-in-chroot $(RELEASES)
 
 models:
 	$(PYTHON) -m scripts.models

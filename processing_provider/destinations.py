@@ -21,10 +21,12 @@ from qgis.core import (
     QgsProcessingOutputLayerDefinition,
     QgsProperty,
     QgsVectorFileWriter,
+    QgsVectorLayer,
     QgsWkbTypes,
 )
 
 from ..rsiqa_plugin.core.errors import Cancelled
+from ..rsiqa_plugin.core.language import tr
 from ..rsiqa_plugin.raster.staging import Staging, writing
 from ..rsiqa_plugin.raster.writer import check_raster_path
 from .compat import typed_field
@@ -132,9 +134,12 @@ class Destinations:
                     self.parameters, name, self.context, fields, shape, reference
                 )
             try:
-                self._fill(sink, fields, rows, spreadsheet=path.lower().endswith(".csv"))
+                count = self._fill(sink, fields, rows, spreadsheet=path.lower().endswith(".csv"))
             finally:
                 del sink  # closes the file, even while a traceback holds this frame
+            # The writer does not tell when its last flush or commit fails.
+            if path and _features_in(path) < count:
+                raise OSError(tr("it does not open after writing"))
 
     def _file_sink(
         self, path: str, fields: QgsFields, shape: Any, crs: QgsCoordinateReferenceSystem
@@ -151,8 +156,9 @@ class Destinations:
             raise OSError(" ".join(writer.errorMessage().split()))
         return writer
 
-    def _fill(self, sink: Any, fields: QgsFields, rows: Iterable[Row], *, spreadsheet: bool) -> None:
-        for count, (geometry, values) in enumerate(rows):
+    def _fill(self, sink: Any, fields: QgsFields, rows: Iterable[Row], *, spreadsheet: bool) -> int:
+        count = 0
+        for count, (geometry, values) in enumerate(rows, 1):
             if count % _FEATURES_BETWEEN_CHECKS == 0:
                 self.check_cancel()
             feature = QgsFeature(fields)
@@ -161,6 +167,7 @@ class Destinations:
                 feature.setGeometry(geometry)
             if not sink.addFeature(feature):
                 raise OSError(" ".join(sink.lastError().split()))
+        return count
 
     def style(self, name: str, apply: Callable[[QgsMapLayer], None]) -> None:
         """Style an output both ways: Processing ignores a saved style, and only loads some outputs."""
@@ -172,6 +179,11 @@ class Destinations:
             shared = any(os.path.splitext(os.path.realpath(each))[0] == stem for each in self.staging.inputs)
             with writing(path):
                 save_style(path, apply, sidecar=not shared)
+
+
+def _features_in(path: str) -> int:
+    layer = QgsVectorLayer(path, "", "ogr")
+    return int(layer.featureCount()) if layer.isValid() else 0
 
 
 def _as_text(value: Any) -> Any:

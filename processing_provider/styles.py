@@ -99,6 +99,8 @@ def save_style(path: str, apply: Restyle, *, sidecar: bool) -> None:
     apply(layer)
     if extension.lower() == ".gpkg":
         layer.saveStyleToDatabase("RSIQA", "", True, "")
+        if layer.listStylesInDatabase()[0] < 1:
+            raise OSError(tr("its style was not saved"))
     elif sidecar and not os.path.exists(stem + ".qml"):
         message, saved = layer.saveNamedStyle(stem + ".qml")
         if not saved:

@@ -34,19 +34,20 @@ def private_environment(folder: Path) -> dict[str, str]:
 
 
 class QgisProcess:
-    def __init__(self, folder: Path, *, copy: bool = True) -> None:
+    def __init__(self, folder: Path, installed: str = "") -> None:
+        """`installed` names a copy that is already among the folder's plugins; else one is made."""
         self.folder = folder
+        # Debian 12's launcher script is broken, and the program behind it is not.
+        self.command = [shutil.which("qgis_process.bin") or "qgis_process"]
         self.environment = {**os.environ, **private_environment(folder)}
-        if copy:
+        if not installed:
             copy_plugin(folder / "plugins")
         # It exits with 1 if the plugin is already enabled.
-        self.call("plugins", "enable", NAME)
+        self.call("plugins", "enable", installed or NAME)
 
     def call(self, *arguments: str) -> subprocess.CompletedProcess[str]:
-        # Debian 12's launcher script is broken, and the program behind it is not.
-        program = shutil.which("qgis_process.bin") or "qgis_process"
         return subprocess.run(
-            [program, *arguments],
+            [*self.command, *arguments],
             env=self.environment,
             cwd=self.folder,
             capture_output=True,

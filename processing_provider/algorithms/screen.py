@@ -97,15 +97,19 @@ class Screen(Tool):
         return super().checkParameterValues({**parameters, "INPUTS": None, "BANDS": None}, context)
 
     def read(self, inputs: Inputs) -> Values:
+        sources = inputs.unchecked_rasters("INPUTS")
+        inputs.files += [source.path for source in sources]
+        # Left out, it has its default; left empty, it is not checked.
+        given = "MIN_QUALITY" in inputs.parameters
         return {
             "folder": inputs.text("FOLDER"),
             "pattern": inputs.text("PATTERN"),
             "recursive": inputs.switch("RECURSIVE"),
-            "sources": inputs.unchecked_rasters("INPUTS"),
+            "sources": sources,
             "bands": inputs.band_list("BANDS"),
             "data_range": inputs.optional_number("DATA_RANGE"),
             "min_quality": inputs.optional_number("MIN_QUALITY")
-            if "MIN_QUALITY" in inputs.parameters
+            if given
             else POOR_QUALITY,
             "max_blur": inputs.optional_number("MAX_BLUR"),
             "min_snr": inputs.optional_number("MIN_SNR"),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
@@ -15,7 +16,11 @@ from .dataset import GdalError
 
 # These describe the file that is being replaced, and would misdescribe the new one.
 _STALE_SUFFIXES = (".aux.xml", ".ovr", ".msk", "-wal", "-shm")
+_STALE_SHAPEFILE_PARTS = (".qix", ".sbn", ".sbx", ".prj", ".qpj")
 _SET_ASIDE = ".replaced"
+_PROBE_BYTES = 2**16
+_PREFIX = ".rsiqa-"
+_HIDDEN = re.compile(re.escape(_PREFIX) + r"\w+[/\\]")
 
 
 @contextmanager
@@ -28,7 +33,7 @@ def writing(path: str) -> Iterator[None]:
             tr(
                 "{name} cannot be written ({reason}); choose an existing, writable folder with free space.",
                 name=os.path.basename(path),
-                reason=getattr(error, "strerror", None) or error,
+                reason=re.sub(_HIDDEN, "", str(getattr(error, "strerror", None) or error)),
             )
         ) from None
 
@@ -37,6 +42,21 @@ def same_file(first: str, second: str) -> bool:
     if os.path.exists(first) and os.path.exists(second):
         return os.path.samefile(first, second)
     return os.path.normcase(os.path.realpath(first)) == os.path.normcase(os.path.realpath(second))
+
+
+def _check_can_grow(path: str) -> None:
+    """OGR and Qt say nothing when the disk fills, so a file with no room left is taken to be cut short."""
+    with writing(path), open(path, "r+b") as file:
+        size = file.seek(0, os.SEEK_END)
+        file.write(bytes(_PROBE_BYTES))
+        file.flush()
+        file.truncate(size)
+
+
+def _replaced_by(name: str) -> list[str]:
+    stem, extension = os.path.splitext(name)
+    parts = _STALE_SHAPEFILE_PARTS if extension.lower() == ".shp" else ()
+    return [name, *(name + suffix for suffix in _STALE_SUFFIXES), *(stem + part for part in parts)]
 
 
 class Staging:
@@ -73,7 +93,7 @@ class Staging:
         folder, name = os.path.split(target)
         if folder not in self._folders:
             with writing(target):
-                self._folders[folder] = tempfile.mkdtemp(prefix=".rsiqa-", dir=folder)
+                self._folders[folder] = tempfile.mkdtemp(prefix=_PREFIX, dir=folder)
         self._outputs.append(target)
         return os.path.join(self._folders[folder], name)
 
@@ -94,7 +114,9 @@ class Staging:
             names = sorted(os.listdir(hidden))
             for name in names:
                 self._check(os.path.join(folder, name))
-            old = {name + suffix for name in names for suffix in ("", *_STALE_SUFFIXES)}
+                if os.path.isfile(os.path.join(hidden, name)):
+                    _check_can_grow(os.path.join(hidden, name))
+            old = {each for name in names for each in _replaced_by(name)}
             moves += [
                 (os.path.join(folder, name), os.path.join(hidden, name + _SET_ASIDE))
                 for name in sorted(old)

@@ -5,16 +5,7 @@ from osgeo import gdal
 
 from tests.support.rasters import pan_pair, read
 from tests.support.servers import range_server
-
-TOOLS = {
-    "wnss": {"INPUT": "truth"},
-    "coloursimilarity": {"INPUT": "truth", "REFERENCE": "ms"},
-    "referencequality": {"INPUT": "truth", "REFERENCE": "ms"},
-    "fusionquality": {"FUSED": ["truth"], "MS": "ms", "PAN": "pan"},
-    "screen": {"INPUTS": ["truth", "pan"]},
-    "degrade": {"INPUT": "truth"},
-    "pansharpen": {"MS": "ms", "PAN": "pan"},
-}
+from tests.support.tools import TOOLS, inputs_of
 
 
 @pytest.fixture(scope="module")
@@ -32,12 +23,7 @@ def served(tmp_path_factory):
 def test_remote_equals_local(run, served, tool):
     results = []
     for place in served:
-        paths = {
-            name: [f"{place}/{each}.cog.tif" for each in value]
-            if isinstance(value, list)
-            else f"{place}/{value}.cog.tif"
-            for name, value in TOOLS[tool].items()
-        }
+        paths = inputs_of(tool, lambda role, place=place: f"{place}/{role}.cog.tif")
         found = run(tool, **paths, OUTPUT="TEMPORARY_OUTPUT", OUTPUT_HTML="TEMPORARY_OUTPUT")
         numbers = {key: value for key, value in found.items() if isinstance(value, (int, float))}
         results.append(numbers or read(found["OUTPUT"]).tobytes())

@@ -1,0 +1,150 @@
+"""Whatever goes wrong, every tool says so in one sentence, and leaves the outputs' folder as it was."""
+
+import itertools
+import re
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pytest
+from osgeo import gdal
+from qgis.core import QgsProcessingException, QgsProcessingFeedback
+
+from tests.support.disks import contents, full_at, read_only
+from tests.support.rasters import pan_pair
+from tests.support.tools import INPUTS, TOOLS, inputs_of, outputs_of
+
+every_tool = pytest.mark.parametrize("tool", TOOLS)
+
+
+@pytest.fixture
+def rasters(tmp_path):
+    (tmp_path / "in").mkdir()
+    pan_pair(tmp_path / "in")
+    return tmp_path / "in"
+
+
+@pytest.fixture
+def out(tmp_path, tool):
+    """A folder with an earlier run's first output."""
+    (tmp_path / "out").mkdir()
+    next(iter(outputs_of(tool, tmp_path / "out").values())).write_text("earlier")
+    return tmp_path / "out"
+
+
+@contextmanager
+def refused(cause, folder):
+    before = contents(folder)
+    with pytest.raises(QgsProcessingException, match=cause) as error:
+        yield
+    own_words = re.sub(r"\(.*\)", "", str(error.value).removeprefix("Unable to execute algorithm\n"))
+    assert "\n" not in own_words and ". " not in own_words and own_words.endswith(".")
+    assert ".rsiqa-" not in str(error.value)
+    assert contents(folder) == before
+
+
+def damage(path, how):
+    if how == "corrupt":
+        gdal.Translate(f"{path}.tif", str(path), creationOptions=["COMPRESS=DEFLATE"])
+        Path(f"{path}.tif").replace(path)
+    whole = path.read_bytes()
+    third, junk = len(whole) // 3, np.random.default_rng(0).bytes(len(whole))
+    path.write_bytes(
+        {
+            "truncated": whole[: 2 * third],
+            "corrupt": whole[:third] + junk[:third] + whole[2 * third :],
+            "junk": junk,
+            "empty": b"",
+        }[how]
+    )
+
+
+@pytest.mark.parametrize("how", ["truncated", "corrupt", "junk", "empty"])
+@pytest.mark.parametrize(("tool", "name"), [(t, name) for t in TOOLS if t != "screen" for name in INPUTS[t]])
+def test_a_damaged_input(run, rasters, out, tool, name, how):
+    inputs = inputs_of(tool, rasters)
+    path = Path(np.ravel(inputs[name])[0])
+    damage(path, how)
+    with refused(f"{path.name} cannot be read", out):
+        run(tool, **inputs, **outputs_of(tool, out))
+
+
+@pytest.mark.parametrize("how", ["truncated", "corrupt", "junk", "empty"])
+def test_screening_skips_a_damaged_input(run, rasters, how):
+    damage(rasters / "truth.tif", how)
+    results = run("screen", **inputs_of("screen", rasters), OUTPUT_HTML="TEMPORARY_OUTPUT")
+    assert results["SKIPPED"] == 1 and "truth.tif cannot be read" in Path(results["OUTPUT_HTML"]).read_text()
+
+
+def destinations():
+    for tool in TOOLS:
+        for name, path in outputs_of(tool, "").items():
+            shared = tool in ("coloursimilarity", "referencequality", "fusionquality") and name != "OUTPUT_BEST"
+            formats = (".shp", ".geojson") if name == "OUTPUT_SCORES" else ()
+            for suffix in (path.suffix, *(() if shared else formats)):
+                yield tool, name, path.with_suffix(suffix).name
+
+
+@pytest.mark.parametrize(("tool", "name", "file"), list(destinations()))
+def test_a_disk_that_fills_early_or_at_the_last_byte(run, rasters, out, tmp_path, tool, name, file):
+    inputs = inputs_of(tool, rasters)
+    run(tool, **inputs, **{name: tmp_path / file})
+    size = (tmp_path / file).stat().st_size
+    for room in (0, size // 2, size - 1):
+        with refused(f"{Path(file).stem}.* cannot be written", out), full_at(room):
+            run(tool, **inputs, **{name: out / file})
+
+
+@every_tool
+def test_a_read_only_folder(run, rasters, out, tool):
+    with refused("cannot be written|read-only", out), read_only(out):
+        run(tool, **inputs_of(tool, rasters), **outputs_of(tool, out))
+
+
+@every_tool
+def test_inputs_in_a_read_only_folder_are_scored(run, rasters, out, tool):
+    with read_only(rasters):
+        run(tool, **inputs_of(tool, rasters), **outputs_of(tool, out))
+    assert all(path.stat().st_size > 100 for path in outputs_of(tool, out).values())
+
+
+@every_tool
+def test_an_output_that_is_an_input(run, rasters, out, tool):
+    inputs, outputs = inputs_of(tool, rasters), outputs_of(tool, out)
+    for path, name in itertools.product(np.hstack(list(inputs.values())).tolist(), outputs):
+        link, before = out / f"link{outputs[name].suffix}", Path(path).read_bytes()
+        link.symlink_to(path)
+        for target in (link, path) if link.suffix == ".tif" else (link,):
+            with refused("is an input", out):
+                run(tool, **inputs, **{**outputs, name: target})
+        assert Path(path).read_bytes() == before
+        link.unlink()
+
+
+class CancelsWhenAsked(QgsProcessingFeedback):
+    """Cancels just before the tool looks for the `moment`th time."""
+
+    def __init__(self, moment):
+        super().__init__()
+        self.moment, self.looks = moment, 0
+
+    def isCanceled(self):  # noqa: N802
+        self.looks += 1
+        if self.looks == self.moment:
+            self.cancel()
+        return super().isCanceled()
+
+
+@every_tool
+def test_cancel_at_any_moment(run, rasters, out, tmp_path, tool):
+    parameters, whole = {**inputs_of(tool, rasters), "RESUME": False}, CancelsWhenAsked(0)
+    run(tool, whole, **parameters, **outputs_of(tool, tmp_path))
+    # Every third moment of the walk, and each of the last, while the outputs are written.
+    for moment in sorted({*range(1, whole.looks, 3), *range(max(whole.looks - 6, 1), whole.looks + 1)}):
+        feedback, before = CancelsWhenAsked(moment), contents(out)
+        try:
+            run(tool, feedback, **parameters, **outputs_of(tool, out))
+        except QgsProcessingException as error:
+            assert "cancelled" in str(error) and contents(out) == before
+        else:
+            assert feedback.looks < moment

@@ -1,0 +1,41 @@
+"""Every tool's raster inputs and destinations, for the tests that hold for all of them."""
+
+from pathlib import Path
+
+# The roles are the stems of the files that `pan_pair` writes.
+INPUTS = {
+    "wnss": {"INPUT": "truth"},
+    "coloursimilarity": {"INPUT": "truth", "REFERENCE": "ms"},
+    "referencequality": {"INPUT": "truth", "REFERENCE": "ms"},
+    "fusionquality": {"FUSED": ["truth"], "MS": "ms", "PAN": "pan"},
+    "screen": {"INPUTS": ["truth", "pan"]},
+    "degrade": {"INPUT": "truth"},
+    "pansharpen": {"MS": "ms", "PAN": "pan"},
+}
+TOOLS = list(INPUTS)
+REPORTING = TOOLS[:5]
+_FILES = {
+    "OUTPUT_RASTER": "blocks.tif",
+    "OUTPUT_SCORES": "scores.gpkg",
+    "OUTPUT_TABLE": "table.csv",
+    "OUTPUT_HTML": "report.html",
+}
+_OTHER_FILES = {
+    "fusionquality": {**_FILES, "OUTPUT_BEST": "best.tif"},
+    "screen": {name: _FILES[name] for name in ("OUTPUT_SCORES", "OUTPUT_HTML")},
+    "degrade": {"OUTPUT": "degraded.tif"},
+    "pansharpen": {"OUTPUT": "fused.tif"},
+}
+
+
+def inputs_of(tool, place):
+    """`place` is the folder of the rasters, or a function from a role to a raster."""
+    locate = place if callable(place) else lambda role: f"{place}/{role}.tif"
+    return {
+        name: list(map(locate, roles)) if isinstance(roles, list) else locate(roles)
+        for name, roles in INPUTS[tool].items()
+    }
+
+
+def outputs_of(tool, folder):
+    return {name: Path(folder) / file for name, file in _OTHER_FILES.get(tool, _FILES).items()}
