@@ -4,15 +4,11 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from types import TracebackType
 from typing import Any
 
 from qgis.core import (
-    QgsCoordinateReferenceSystem,
-    QgsFeature,
-    QgsFields,
-    QgsGeometry,
     QgsMapLayer,
     QgsProcessing,
     QgsProcessingAlgorithm,
@@ -20,24 +16,17 @@ from qgis.core import (
     QgsProcessingFeedback,
     QgsProcessingOutputLayerDefinition,
     QgsProperty,
-    QgsVectorFileWriter,
-    QgsVectorLayer,
-    QgsWkbTypes,
 )
 
 from ..rsiqa_plugin.core.errors import Cancelled
-from ..rsiqa_plugin.core.language import tr
 from ..rsiqa_plugin.raster.staging import Staging, writing
 from ..rsiqa_plugin.raster.writer import check_raster_path
-from .compat import typed_field
+from .features import Row, Schema, file_for, fill, write_file
 from .inputs import is_set
 from .styles import restyle_when_loaded, save_style
 
-Row = tuple["QgsGeometry | None", Sequence[Any]]
-
 # memory:, ogr:dbname=..., postgres://..., but not a Windows drive.
 _PROVIDER_PREFIX = re.compile(r"[a-z]{2,}:")
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _FEATURES_BETWEEN_CHECKS = 2000
 
 
@@ -91,7 +80,7 @@ class Destinations:
             if kind == "rasterDestination":
                 check_raster_path(path)
             elif kind == "sink":
-                path = self._with_vector_extension(path)
+                path = self._renamed(path, file_for(path, is_table=not definition.hasGeometry()))
             self.results[name], self.paths[name] = path, self.staging.path_for(path)
 
     def _target(self, name: str) -> str:
@@ -102,12 +91,10 @@ class Destinations:
             value = value.valueAsString(self.context.expressionContext())[0]
         return str(value) if is_set(value) else ""
 
-    def _with_vector_extension(self, path: str) -> str:
-        if QgsVectorFileWriter.driverForExtension(os.path.splitext(path)[1]):
-            return path
+    def _renamed(self, path: str, new: str) -> str:
         loading = self.context.layersToLoadOnCompletion()
-        self.context.setLayersToLoadOnCompletion({k + ".gpkg" * (k == path): v for k, v in loading.items()})
-        return path + ".gpkg"
+        self.context.setLayersToLoadOnCompletion({new if k == path else k: v for k, v in loading.items()})
+        return new
 
     def wants(self, *names: str) -> bool:
         return any(name in self.paths or name in self._sinks for name in names)
@@ -116,58 +103,22 @@ class Destinations:
         if self.feedback.isCanceled():
             raise Cancelled
 
-    def write_features(
-        self, name: str, columns: dict[str, type], rows: Iterable[Row], crs: str | None
-    ) -> None:
-        """Polygons in `crs`, which may be empty; with None, a table without geometry."""
-        fields = QgsFields()
-        for key, kind in columns.items():
-            fields.append(typed_field(key, kind))
-        shape = QgsWkbTypes.Type.NoGeometry if crs is None else QgsWkbTypes.Type.Polygon
-        reference = QgsCoordinateReferenceSystem.fromWkt(crs) if crs else QgsCoordinateReferenceSystem()
+    def write_features(self, name: str, schema: Schema, rows: Iterable[Row]) -> None:
         path = self.paths.get(name, "")
         with writing(path or name):
             if path:
-                sink = self._file_sink(path, fields, shape, reference)
+                write_file(path, schema, self._cancellable(rows))
             else:
                 sink, self.results[name] = self.algorithm.parameterAsSink(
-                    self.parameters, name, self.context, fields, shape, reference
+                    self.parameters, name, self.context, schema.fields, schema.shape, schema.crs
                 )
-            try:
-                count = self._fill(sink, fields, rows, spreadsheet=path.lower().endswith(".csv"))
-            finally:
-                del sink  # closes the file, even while a traceback holds this frame
-            # The writer does not tell when its last flush or commit fails.
-            if path and _features_in(path) < count:
-                raise OSError(tr("it does not open after writing"))
+                fill(sink, schema, self._cancellable(rows))
 
-    def _file_sink(
-        self, path: str, fields: QgsFields, shape: Any, crs: QgsCoordinateReferenceSystem
-    ) -> QgsVectorFileWriter:
-        options = QgsVectorFileWriter.SaveVectorOptions()
-        options.driverName = QgsVectorFileWriter.driverForExtension(os.path.splitext(path)[1])
-        options.fileEncoding = "UTF-8"
-        options.datasourceOptions = QgsVectorFileWriter.defaultDatasetOptions(options.driverName)
-        options.layerOptions = QgsVectorFileWriter.defaultLayerOptions(options.driverName)
-        writer = QgsVectorFileWriter.create(
-            path, fields, shape, crs, self.context.transformContext(), options
-        )
-        if writer.hasError() != QgsVectorFileWriter.WriterError.NoError:
-            raise OSError(" ".join(writer.errorMessage().split()))
-        return writer
-
-    def _fill(self, sink: Any, fields: QgsFields, rows: Iterable[Row], *, spreadsheet: bool) -> int:
-        count = 0
-        for count, (geometry, values) in enumerate(rows, 1):
+    def _cancellable(self, rows: Iterable[Row]) -> Iterator[Row]:
+        for count, row in enumerate(rows):
             if count % _FEATURES_BETWEEN_CHECKS == 0:
                 self.check_cancel()
-            feature = QgsFeature(fields)
-            feature.setAttributes([_as_text(value) for value in values] if spreadsheet else list(values))
-            if geometry is not None:
-                feature.setGeometry(geometry)
-            if not sink.addFeature(feature):
-                raise OSError(" ".join(sink.lastError().split()))
-        return count
+            yield row
 
     def style(self, name: str, apply: Callable[[QgsMapLayer], None]) -> None:
         """Style an output both ways: Processing ignores a saved style, and only loads some outputs."""
@@ -179,13 +130,3 @@ class Destinations:
             shared = any(os.path.splitext(os.path.realpath(each))[0] == stem for each in self.staging.inputs)
             with writing(path):
                 save_style(path, apply, sidecar=not shared)
-
-
-def _features_in(path: str) -> int:
-    layer = QgsVectorLayer(path, "", "ogr")
-    return int(layer.featureCount()) if layer.isValid() else 0
-
-
-def _as_text(value: Any) -> Any:
-    """Keep a spreadsheet from running a name as a formula."""
-    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value

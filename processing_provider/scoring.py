@@ -17,7 +17,8 @@ from ..rsiqa_plugin.core.language import tr
 from ..rsiqa_plugin.raster.walk import Walk, stage
 from ..rsiqa_plugin.report.write import write_report
 from . import parameters
-from .destinations import Destinations, Row
+from .destinations import Destinations
+from .features import Row, Schema
 from .styles import style_blocks, style_raster
 from .tool import Tool, Values
 
@@ -103,7 +104,7 @@ def _write_raster(assessment: Assessment, outputs: Destinations, name: str) -> N
 
 def _write_scores(assessment: Assessment, outputs: Destinations, name: str) -> None:
     columns = {"BLOCK_ROW": int, "BLOCK_COL": int, **dict.fromkeys(assessment.blocks, float)}
-    outputs.write_features(name, columns, _block_rows(assessment), assessment.layout.grid.crs)
+    outputs.write_features(name, Schema.of(columns, assessment.layout.grid.crs), _block_rows(assessment))
     leading = assessment.leading
     outputs.style(
         name, partial(style_blocks, legend_of(leading, assessment.blocks[leading.key]), leading.key)
@@ -125,7 +126,7 @@ def _write_table(assessment: Assessment, outputs: Destinations, name: str) -> No
     kinds = {column.key: column.kind for column in assessment.columns}
     columns = {key: kinds.get(key, float) for key in assessment.rows[0]}
     rows = ((None, [row[key] for key in columns]) for row in assessment.rows)
-    outputs.write_features(name, columns, rows, None)
+    outputs.write_features(name, Schema.of(columns, None), rows)
 
 
 def _write_report(assessment: Assessment, outputs: Destinations, name: str) -> None:

@@ -57,3 +57,11 @@ def run(plugin):
 @pytest.fixture(scope="session")
 def qgis_process(tmp_path_factory):
     return QgisProcess(tmp_path_factory.mktemp("qgis_process"))
+
+
+@pytest.fixture(scope="session")
+def browser():
+    from tests.support.browser import chromium
+
+    with chromium() as browser:
+        yield browser

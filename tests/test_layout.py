@@ -2,7 +2,6 @@
 
 import ast
 import configparser
-import subprocess
 import sys
 
 import pytest
@@ -41,15 +40,6 @@ def test_imports_run_downwards(path):
             if path.parts[1] in LAYERS and parts[1] in LAYERS:
                 assert LAYERS.index(parts[1]) <= LAYERS.index(path.parts[1])
     assert "sys.path" not in (ROOT / path).read_text(encoding="utf-8")
-
-
-def test_array_functions_need_numpy_alone():
-    script = (
-        "import sys; sys.modules.update(dict.fromkeys(['osgeo', 'qgis', 'pywt', 'scipy', 'jinja2']));"
-        "import numpy, rsiqa_plugin;"
-        "print(rsiqa_plugin.wnss(numpy.random.default_rng(0).random((64, 64))).scores['WNSS'] > 0)"
-    )
-    assert subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True).strip() == "True"
 
 
 def test_metadata_has_the_package_version():

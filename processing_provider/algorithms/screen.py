@@ -13,6 +13,7 @@ from ...rsiqa_plugin.raster.walk import Walk, stage
 from ...rsiqa_plugin.report.write import write_report
 from .. import parameters
 from ..destinations import Destinations
+from ..features import Schema
 from ..inputs import Inputs
 from ..styles import style_verdicts
 from ..tool import Tool, Values
@@ -108,9 +109,7 @@ class Screen(Tool):
             "sources": sources,
             "bands": inputs.band_list("BANDS"),
             "data_range": inputs.optional_number("DATA_RANGE"),
-            "min_quality": inputs.optional_number("MIN_QUALITY")
-            if given
-            else POOR_QUALITY,
+            "min_quality": inputs.optional_number("MIN_QUALITY") if given else POOR_QUALITY,
             "max_blur": inputs.optional_number("MAX_BLUR"),
             "min_snr": inputs.optional_number("MIN_SNR"),
             "scheduler": inputs.text("SCHEDULER"),
@@ -134,7 +133,7 @@ class Screen(Tool):
             )
             rows = zip(shapes, ([row[key] for key in COLUMNS] for row in screening.rows))
             outputs.write_features(
-                "OUTPUT_SCORES", COLUMNS, rows, spatial_reference(FOOTPRINT_CRS).ExportToWkt()
+                "OUTPUT_SCORES", Schema.of(COLUMNS, spatial_reference(FOOTPRINT_CRS).ExportToWkt()), rows
             )
             outputs.style("OUTPUT_SCORES", style_verdicts)
         return dict(screening.counts)

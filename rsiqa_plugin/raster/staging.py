@@ -53,6 +53,11 @@ def _check_can_grow(path: str) -> None:
         file.truncate(size)
 
 
+def _main_part(path: str) -> str:
+    """A .dbf is part of the shapefile of its name."""
+    return re.sub(r"\.dbf$", ".shp", path, flags=re.IGNORECASE)
+
+
 def _replaced_by(name: str) -> list[str]:
     stem, extension = os.path.splitext(name)
     parts = _STALE_SHAPEFILE_PARTS if extension.lower() == ".shp" else ()
@@ -86,7 +91,7 @@ class Staging:
             return os.fspath(output)
         target = os.path.realpath(output)
         self._check(target)
-        if any(same_file(target, other) for other in self._outputs):
+        if any(same_file(_main_part(target), _main_part(other)) for other in self._outputs):
             raise RsiqaError(
                 tr("Two outputs are both {name}; give each a file of its own.", name=os.path.basename(target))
             )

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import io
+import math
 import re
 import threading
+import unicodedata
 import warnings
 import zlib
 from collections.abc import Callable
@@ -31,6 +33,7 @@ _STYLE = {
 }
 # matplotlib's settings are global, and Processing may run several tools at once.
 _DRAWING = threading.Lock()
+_SPACER = "\ue000"
 
 
 def plain(text: str, longest: int = 28) -> str:
@@ -38,7 +41,13 @@ def plain(text: str, longest: int = 28) -> str:
     if len(text) > longest:
         text = f"{text[: longest // 2 - 1]}…{text[-longest // 2 :]}"
     # A legend skips labels that start with an underscore; dollars would start mathematics.
-    return ("\u200b" if text.startswith("_") else "") + text.replace("$", r"\$")
+    return ("\u200b" if text.startswith("_") else "") + _widened(text).replace("$", r"\$")
+
+
+def _widened(text: str) -> str:
+    """matplotlib lacks Chinese glyphs and takes them for 0.6 em, so spacers claim the rest of their room."""
+    wide = sum(unicodedata.east_asian_width(letter) in "WF" for letter in text)
+    return text.rstrip(_SPACER) + _SPACER * math.ceil(wide * 0.7)
 
 
 def chart(
@@ -47,6 +56,7 @@ def chart(
     try:
         import matplotlib
         from matplotlib.figure import Figure as Canvas
+        from matplotlib.text import Text
     except ImportError:
         return Figure(caption, description)
     svg = io.StringIO()
@@ -56,13 +66,15 @@ def chart(
         warnings.filterwarnings("ignore", message=".*[Gg]lyph")
         canvas = Canvas(figsize=size, constrained_layout=True)
         draw(canvas.add_subplot())
+        for text in canvas.findobj(Text):
+            text.set_text(_widened(text.get_text()))
         canvas.savefig(svg, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     return Figure(caption, description, chart=_inline(svg.getvalue(), zlib.crc32(caption.encode())))
 
 
 def _inline(svg: str, salt: int) -> str:
     """Without the prologue, namespaces and page-wide style that only a file of its own needs."""
-    svg = svg[svg.index("<svg") :]
+    svg = svg[svg.index("<svg") :].replace(_SPACER, "")
     svg = re.sub(r' xmlns(:xlink)?="[^"]*"', "", svg, count=2)
     svg = re.sub(r"<style.*?</style>", "", svg, count=1, flags=re.DOTALL)
     return svg.replace('<g id="', f'<g id="c{salt:x}-')

@@ -49,7 +49,9 @@ def test_a_million_pixels_a_side(capped, tmp_path, tool):
 def test_too_many_blocks(capped, tmp_path, tool, blocks, cause):
     large = claim(tmp_path / "large.vrt", 200_000)
     with pytest.raises(RunError, match=f"{cause}.* the limit"):
-        capped.run(f"rsiqa:{tool}", {**inputs_of(tool, lambda role: large), **outputs_of(tool, tmp_path), **blocks})
+        capped.run(
+            f"rsiqa:{tool}", {**inputs_of(tool, lambda role: large), **outputs_of(tool, tmp_path), **blocks}
+        )
 
 
 def test_too_many_bands(capped, tmp_path):

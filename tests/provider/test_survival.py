@@ -79,7 +79,9 @@ def test_screening_skips_a_damaged_input(run, rasters, how):
 def destinations():
     for tool in TOOLS:
         for name, path in outputs_of(tool, "").items():
-            shared = tool in ("coloursimilarity", "referencequality", "fusionquality") and name != "OUTPUT_BEST"
+            shared = (
+                tool in ("coloursimilarity", "referencequality", "fusionquality") and name != "OUTPUT_BEST"
+            )
             formats = (".shp", ".geojson") if name == "OUTPUT_SCORES" else ()
             for suffix in (path.suffix, *(() if shared else formats)):
                 yield tool, name, path.with_suffix(suffix).name

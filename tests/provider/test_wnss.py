@@ -65,6 +65,20 @@ def test_all_outputs_as_files(run, running, raster, tmp_path, scores):
     assert QgsVectorLayer(results["OUTPUT_SCORES"]).renderer().type() == "RuleRenderer"
 
 
+@pytest.mark.parametrize("extension", ["gpkg", "shp", "json", "geojsonl", "xlsx", ""])
+def test_the_table_is_where_the_result_says(run, running, raster, tmp_path, extension):
+    results = run("wnss", INPUT=raster, OUTPUT_TABLE=tmp_path / f"table.{extension}".rstrip("."))
+    assert running.features(results["OUTPUT_TABLE"])[0]["WNSS"] == pytest.approx(EXPECTED, abs=0.005)
+
+
+@pytest.mark.parametrize(
+    ("scores", "table", "cause"), [("a.shp", "a.dbf", "Two outputs"), ("a.dxf", "a.csv", "in that format")]
+)
+def test_destinations_that_cannot_be(run, raster, tmp_path, scores, table, cause):
+    with pytest.raises(QgsProcessingException, match=cause):
+        run("wnss", INPUT=raster, OUTPUT_SCORES=tmp_path / scores, OUTPUT_TABLE=tmp_path / table)
+
+
 def test_nothing_is_written_unless_asked_for(run, raster):
     assert not [name for name in run("wnss", INPUT=raster) if name.startswith("OUTPUT")]
 

@@ -1,0 +1,114 @@
+"""Writes rows and polygons to a sink, or to a vector file that is then checked."""
+
+from __future__ import annotations
+
+import glob
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsCoordinateTransformContext,
+    QgsFeature,
+    QgsFields,
+    QgsGeometry,
+    QgsVectorFileWriter,
+    QgsVectorLayer,
+    QgsWkbTypes,
+)
+
+from ..rsiqa_plugin.core.errors import RsiqaError
+from ..rsiqa_plugin.core.language import tr
+from .compat import typed_field
+
+Row = tuple["QgsGeometry | None", Sequence[Any]]
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+# These hold both polygons and plain tables, so a failure is the disk's and not the format's.
+_SURE_FORMATS = ("GPKG", "ESRI Shapefile", "CSV", "GeoJSON", "XLSX", "ODS")
+
+
+@dataclass(frozen=True)
+class Schema:
+    fields: QgsFields
+    shape: Any
+    crs: QgsCoordinateReferenceSystem
+
+    @classmethod
+    def of(cls, columns: dict[str, type], crs: str | None) -> Schema:
+        """Polygons in `crs`, which may be empty; with None, a table without geometry."""
+        fields = QgsFields()
+        for key, kind in columns.items():
+            fields.append(typed_field(key, kind))
+        shape = QgsWkbTypes.Type.NoGeometry if crs is None else QgsWkbTypes.Type.Polygon
+        return cls(fields, shape, QgsCoordinateReferenceSystem.fromWkt(crs or ""))
+
+
+def file_for(path: str, *, is_table: bool) -> str:
+    """The file that a destination really becomes."""
+    stem, extension = os.path.splitext(path)
+    if not QgsVectorFileWriter.driverForExtension(extension):
+        return path + ".gpkg"
+    return stem + ".dbf" if is_table and extension.lower() == ".shp" else path
+
+
+def fill(sink: Any, schema: Schema, rows: Iterable[Row]) -> int:
+    count = 0
+    for geometry, values in rows:
+        feature = QgsFeature(schema.fields)
+        feature.setAttributes(list(values))
+        if geometry is not None:
+            feature.setGeometry(geometry)
+        if not sink.addFeature(feature):
+            raise OSError(" ".join(sink.lastError().split()))
+        count += 1
+    return count
+
+
+def write_file(path: str, schema: Schema, rows: Iterable[Row]) -> None:
+    driver = QgsVectorFileWriter.driverForExtension(os.path.splitext(path)[1])
+    if driver == "CSV":
+        rows = ((geometry, list(map(_as_text, values))) for geometry, values in rows)
+    try:
+        count = _written(path, driver, schema, rows)
+        # The writer does not tell when its last flush or commit fails.
+        layer = QgsVectorLayer(path, "", "ogr")
+        if not layer.isValid() or layer.featureCount() < count:
+            raise OSError(tr("it does not open after writing"))
+    except OSError:
+        if driver in _SURE_FORMATS:
+            raise
+        raise RsiqaError(
+            tr(
+                "{name} cannot be written in that format; give it the extension .gpkg.",
+                name=os.path.basename(path),
+            )
+        ) from None
+
+
+def _written(path: str, driver: str, schema: Schema, rows: Iterable[Row]) -> int:
+    options = QgsVectorFileWriter.SaveVectorOptions()
+    options.driverName, options.fileEncoding = driver, "UTF-8"
+    options.datasourceOptions = QgsVectorFileWriter.defaultDatasetOptions(driver)
+    options.layerOptions = QgsVectorFileWriter.defaultLayerOptions(driver)
+    name = os.path.splitext(path)[0] + ".shp" if driver == "ESRI Shapefile" else path
+    writer = QgsVectorFileWriter.create(
+        name, schema.fields, schema.shape, schema.crs, QgsCoordinateTransformContext(), options
+    )
+    try:
+        if writer.hasError() != QgsVectorFileWriter.WriterError.NoError:
+            raise OSError(" ".join(writer.errorMessage().split()))
+        count = fill(writer, schema, rows)
+    finally:
+        del writer  # closes the file, even while a traceback holds this frame
+    # QGIS appends the extension that it prefers, as in scores.json.geojson.
+    for longer in () if os.path.exists(path) else glob.glob(glob.escape(path) + ".*")[:1]:
+        os.replace(longer, path)
+    return count
+
+
+def _as_text(value: Any) -> Any:
+    """Keep a spreadsheet from running a name as a formula."""
+    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value

@@ -1,0 +1,132 @@
+"""The ways to install: the zip, a git clone, `make install`, a wheel and a git URL."""
+
+import configparser
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+import rsiqa_plugin
+from scripts.package import ROOT, plugin_files, write_zip
+from scripts.qgis_process import QgisProcess
+from tests.support.rasters import pan_pair
+from tests.support.tools import TOOLS, inputs_of, outputs_of
+
+NOT_IN_QGIS = ["pywt", "scipy", "skimage", "dask", "distributed"]
+
+
+def without(folder, libraries):
+    """A folder for PYTHONPATH, in which these libraries fail to import."""
+    folder.mkdir()
+    for name in libraries:
+        (folder / f"{name}.py").write_text("raise ImportError('not installed')")
+    return str(folder)
+
+
+@pytest.fixture(scope="module")
+def repository(tmp_path_factory):
+    """The working tree, committed."""
+    folder = tmp_path_factory.mktemp("git") / "rsiqa"
+    shutil.copytree(ROOT, folder, ignore=shutil.ignore_patterns(".git", ".build"))
+    author = ["-c", "user.name=test", "-c", "user.email=test@localhost", "-c", "commit.gpgsign=false"]
+    for command in (["init", "-q"], ["add", "-A"], [*author, "commit", "-qnm", "all"]):
+        subprocess.run(["git", *command], cwd=folder, check=True)
+    return folder
+
+
+def test_the_zip_meets_the_plugin_repositorys_rules(tmp_path):
+    path = write_zip(tmp_path)
+    assert path.name == f"rsiqa-{rsiqa_plugin.__version__}.zip" and path.stat().st_size < 25e6
+    with zipfile.ZipFile(path) as archive:
+        files = {name: archive.read(name).decode("utf-8") for name in archive.namelist()}
+    assert {name.split("/")[0] for name in files} == {"rsiqa"}
+    assert not [name for name in files if "__pycache__" in name or "/." in name or "\0" in files[name]]
+    assert "GNU GENERAL PUBLIC LICENSE" in files["rsiqa/LICENSE"] and "rsiqa/__init__.py" in files
+    metadata = configparser.ConfigParser()
+    metadata.read_string(files["rsiqa/metadata.txt"])
+    general = dict(metadata["general"])
+    assert all(
+        general[key] for key in ("name", "qgisminimumversion", "description", "about", "author", "email")
+    )
+    assert f"rsiqa/{general['icon']}" in files and "supportsqt6" not in general
+
+
+@pytest.mark.parametrize(("how", "matplotlib"), [("zip", False), ("clone", True)])
+def test_every_tool_runs_with_only_what_qgis_ships(repository, tmp_path, how, matplotlib):
+    plugins, name = tmp_path / "plugins", "rsiqa" if how == "zip" else "my_clone"
+    if how == "zip":
+        shutil.unpack_archive(write_zip(tmp_path), plugins)
+    else:
+        subprocess.run(["git", "clone", "-q", repository, plugins / name], check=True)
+    process = QgisProcess(tmp_path, name)
+    process.environment["PYTHONPATH"] = without(
+        tmp_path / "gone", NOT_IN_QGIS + ["matplotlib"] * (not matplotlib)
+    )
+    process.environment["LC_ALL"] = "zh_CN.UTF-8"
+    pan_pair(tmp_path)
+    for tool in TOOLS:
+        (tmp_path / tool).mkdir()
+        outputs = outputs_of(tool, tmp_path / tool)
+        process.run(f"rsiqa:{tool}", {**inputs_of(tool, tmp_path), **outputs})
+        assert all(path.stat().st_size for path in outputs.values())
+        if "OUTPUT_HTML" in outputs:
+            page = outputs["OUTPUT_HTML"].read_text(encoding="utf-8")
+            assert ("<svg" in page, "安装 matplotlib" in page) == (matplotlib, not matplotlib)
+
+
+def test_make_install_fills_the_users_profile_and_spares_a_clone(tmp_path):
+    process = QgisProcess(tmp_path / "private", "nothing")
+    home = {
+        key: value for key, value in process.environment.items() if not key.startswith(("QGIS_", "XDG_D"))
+    }
+    process.environment = {**home, "HOME": str(tmp_path)}
+
+    def install():
+        command = [sys.executable, "-m", "scripts.install"]
+        return subprocess.run(command, cwd=ROOT, env=process.environment, capture_output=True, text=True)
+
+    assert install().returncode == 0 and "rsiqa:wnss" in process.call("list").stdout
+    (installed,) = tmp_path.glob(".local/share/QGIS/QGIS?/profiles/default/python/plugins/rsiqa")
+    (installed / ".git").mkdir()
+    assert "left alone" in install().stderr and (installed / ".git").exists()
+
+
+@pytest.mark.parametrize("how", ["wheel", "git"])
+def test_pip_gives_the_package(repository, tmp_path, how):
+    def pip(*arguments):
+        offline = ["-q", "--no-deps", "--no-index", "--no-build-isolation", "--no-cache-dir"]
+        subprocess.run([sys.executable, "-m", "pip", *arguments, *offline], check=True, cwd=tmp_path)
+
+    wanted = f"git+{repository.as_uri()}"
+    if how == "wheel":
+        pip("wheel", repository)
+        (wanted,) = tmp_path.glob("*.whl")
+    pip("install", "--target", "site", wanted)
+    site = tmp_path / "site"
+    installed = {path.relative_to(site) for path in site.glob("rsiqa_plugin/**/*")}
+    assert {path for path in plugin_files() if path.parts[0] == "rsiqa_plugin"} <= installed
+    assert len(os.listdir(site)) == 2
+
+    def printed(script, missing):
+        paths = os.pathsep.join([without(tmp_path / missing[0], missing), str(site)])
+        command = [sys.executable, "-c", f"import numpy, rsiqa_plugin as r; print({script})"]
+        return subprocess.check_output(
+            command, cwd=tmp_path, env={**os.environ, "PYTHONPATH": paths}, text=True
+        )
+
+    noise = (
+        "r.wnss(numpy.random.default_rng(0).normal(100, 8, (256, 256)), data_range=255).scores['NOISE_SIGMA']"
+    )
+    assert float(printed(noise, ["osgeo", "qgis", "jinja2", *NOT_IN_QGIS])) == pytest.approx(8, rel=0.1)
+    report = f"r.write_report(r.assess_wnss({pan_pair(tmp_path)[1]!r}), 'a.html'), r.__file__"
+    assert str(site) in printed(report, ["qgis", *NOT_IN_QGIS]) and Path(tmp_path, "a.html").exists()
+
+
+def test_public_names_are_documented():
+    manual = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+    for name in rsiqa_plugin.__all__:
+        assert f"`{name}" in manual and not getattr(rsiqa_plugin, name).__doc__.startswith(f"{name}(")
