@@ -120,9 +120,13 @@ class Destinations:
                 self.check_cancel()
             yield row
 
-    def style(self, name: str, apply: Callable[[QgsMapLayer], None]) -> None:
+    def style(self, name: str, apply: Callable[[QgsMapLayer], None], shows: str) -> None:
         """Style an output both ways: Processing ignores a saved style, and only loads some outputs."""
-        restyle_when_loaded(self.context, self.results[name], apply)
+        if self.context.willLoadLayerOnCompletion(self.results[name]):
+            details = self.context.layerToLoadOnCompletionDetails(self.results[name])
+            restyle_when_loaded(details, apply)
+            if details.name == self.algorithm.parameterDefinition(name).description():
+                details.name += f": {shows}"
         path = self.paths.get(name)
         if path and not path.startswith("/vsi"):
             # A .qml belongs to every file of its stem, so one that an input shares is not ours to write.

@@ -99,7 +99,9 @@ def _log(assessment: Assessment, feedback: QgsProcessingFeedback) -> None:
 def _write_raster(assessment: Assessment, outputs: Destinations, name: str) -> None:
     write_block_raster(assessment, outputs.paths[name])
     leading = assessment.leading
-    outputs.style(name, partial(style_raster, legend_of(leading, assessment.blocks[leading.key])))
+    outputs.style(
+        name, partial(style_raster, legend_of(leading, assessment.blocks[leading.key])), leading.title
+    )
 
 
 def _write_scores(assessment: Assessment, outputs: Destinations, name: str) -> None:
@@ -107,7 +109,9 @@ def _write_scores(assessment: Assessment, outputs: Destinations, name: str) -> N
     outputs.write_features(name, Schema.of(columns, assessment.layout.grid.crs), _block_rows(assessment))
     leading = assessment.leading
     outputs.style(
-        name, partial(style_blocks, legend_of(leading, assessment.blocks[leading.key]), leading.key)
+        name,
+        partial(style_blocks, legend_of(leading, assessment.blocks[leading.key]), leading.key),
+        leading.title,
     )
 
 

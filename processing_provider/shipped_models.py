@@ -39,6 +39,9 @@ class ShippedModel(QgsProcessingModelAlgorithm):
             if parameter.type() == "enum":
                 parameter.setOptions(list(map(tr, parameter.options())))
 
+        for destination in self.destinationParameterDefinitions():
+            destination.setCreateByDefault(True)
+
     @classmethod
     def path(cls) -> str:
         return str(_FOLDER / f"{cls.ID}.model3")

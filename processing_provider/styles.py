@@ -126,7 +126,6 @@ class _Restyler(QgsProcessingLayerPostProcessorInterface):
 _ALIVE: deque[_Restyler] = deque(maxlen=1000)
 
 
-def restyle_when_loaded(context: QgsProcessingContext, output: str, apply: Restyle) -> None:
-    if context.willLoadLayerOnCompletion(output):
-        _ALIVE.append(_Restyler(apply))
-        context.layerToLoadOnCompletionDetails(output).setPostProcessor(_ALIVE[-1])
+def restyle_when_loaded(details: QgsProcessingContext.LayerDetails, apply: Restyle) -> None:
+    _ALIVE.append(_Restyler(apply))
+    details.setPostProcessor(_ALIVE[-1])

@@ -135,5 +135,5 @@ class Screen(Tool):
             outputs.write_features(
                 "OUTPUT_SCORES", Schema.of(COLUMNS, spatial_reference(FOOTPRINT_CRS).ExportToWkt()), rows
             )
-            outputs.style("OUTPUT_SCORES", style_verdicts)
+            outputs.style("OUTPUT_SCORES", style_verdicts, screening.subject)
         return dict(screening.counts)

@@ -97,7 +97,8 @@ def _unreadable(source: Source, reason: str) -> RsiqaError:
         tr(
             "{name} cannot be read ({reason}); check that the file is there and complete, or fetch it again.",
             name=source.label,
-            reason=reason,
+            # Reports show this to clients, and an address may be private or signed.
+            reason=reason.replace(source.path.removeprefix("/vsicurl/"), source.label),
         )
     )
 

@@ -137,7 +137,8 @@ def _weight_section(detail: FusionDetail) -> Section:
         if crossings:
             points = np.transpose([(a, iq(spectral[i], spatial[i], a)) for a, i, _ in crossings])
             # A poor baseline would squeeze the lines that matter into a sliver.
-            axes.set_ylim(bottom=max(axes.get_ylim()[0], points[1].min() - 0.05))
+            low, high = axes.get_ylim()
+            axes.set_ylim(max(low, points[1].min() - 0.05), min(high, 1.005))
             axes.plot(
                 *points, "o", color="black", markerfacecolor="white", markersize=4, label=tr("crossover")
             )

@@ -41,6 +41,7 @@ class Figure:
     chart: str = ""
     legend: Sequence[Swatch] = ()
     labels: Sequence[Label] = ()
+    flagged: bool = False
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..assess.assessment import by_key
@@ -27,7 +29,7 @@ def screen_page(screening: Screening, walk: Walk) -> Page:
     scored = [index for index, row in enumerate(rows) if row["VERDICT"] != SKIPPED]
     finding = [
         tr(
-            "Of {total} rasters, {passed} passed, {failed} failed and {skipped} were skipped.",
+            "Rasters screened: {total}, with {passed} passed, {failed} failed and {skipped} skipped.",
             total=len(rows),
             passed=counts[PASSED],
             failed=counts[FAILED],
@@ -77,7 +79,8 @@ def _pictures(screening: Screening, indexes: list[int], walk: Walk) -> list[Figu
             raise
         except RsiqaError:
             continue  # it may be within reach of the cluster alone; the table still lists it
-        figures.append(preview(planes, raster.grid, caption, None, _PICTURE_SIDE))
+        figure = preview(planes, raster.grid, caption, None, _PICTURE_SIDE)
+        figures.append(replace(figure, flagged=row["VERDICT"] == FAILED))
     return figures
 
 

@@ -1,0 +1,140 @@
+"""Runs inside the QGIS desktop, as a new user would use it. `test_desktop.py` checks what it saw."""
+
+import json
+import os
+import sys
+import time
+import traceback
+from pathlib import Path
+
+import processing
+import pyplugin_installer
+from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
+from processing.gui.ProviderActions import ProviderContextMenuActions
+from qgis.core import Qgis, QgsApplication, QgsProject
+from qgis.PyQt.QtCore import QCoreApplication, QTimer
+from qgis.PyQt.QtWidgets import QApplication, QDockWidget, QLineEdit, QMessageBox
+from qgis.utils import iface, unloadPlugin
+
+FOLDER = Path.cwd()
+SEEN = {"dialogs": {}}
+
+
+def wait(done=lambda: True, settle=0.3):
+    deadline = time.monotonic() + 90
+    while not done():
+        assert time.monotonic() < deadline, "QGIS did not finish"
+        QCoreApplication.processEvents()
+        time.sleep(0.01)
+    if settle:
+        end = time.monotonic() + settle
+        wait(lambda: time.monotonic() > end, 0)
+
+
+def photograph(widget, name):
+    wait(lambda: not iface.mapCanvas().isDrawing())
+    widget.grab().save(str(FOLDER / f"{name}.png"))
+
+
+def algorithm(tool):
+    return QgsApplication.processingRegistry().algorithmById(f"rsiqa:{tool}")
+
+
+def use_dialog(tool, inputs):
+    """Choose the inputs, and press Run with every other default."""
+    project = QgsProject.instance()
+    earlier = set(project.mapLayers())
+    dialog = processing.createAlgorithmDialog(f"rsiqa:{tool}", inputs)
+    dialog.resize(980, 860)
+    dialog.show()
+    photograph(dialog, f"dialog-{tool}")
+    finished = []
+    dialog.algorithmFinished.connect(lambda succeeded, _: finished.append(succeeded))
+    dialog.runButton().click()
+    wait(lambda: finished and dialog.runButton().isEnabled())
+    photograph(dialog, f"log-{tool}")
+    layers = [layer for key, layer in project.mapLayers().items() if key not in earlier]
+    styles = sorted(layer.renderer().type() for layer in layers if layer.isSpatial())
+    SEEN["dialogs"][tool] = {
+        "succeeded": finished[0],
+        "styles": styles,
+        "layers": [each.name() for each in layers],
+    }
+    dialog.close()
+    iface.mapCanvas().refresh()
+    photograph(iface.mainWindow(), f"map-{tool}")
+    project.removeMapLayers([layer.id() for layer in layers])
+
+
+def open_model():
+    (action,) = [each for each in ProviderContextMenuActions.actions if "rsiqa" in type(each).__module__]
+    action.setData(algorithm("comparepansharpening"), None)
+    modeler = action.execute()
+    modeler.resize(1600, 900)
+    photograph(modeler, "modeler")
+    SEEN["model"] = [
+        action.isEnabled(),
+        len(modeler.model().childAlgorithms()),
+        modeler.model().validate()[0],
+    ]
+    modeler.close()
+
+
+def run_batch(paths):
+    dialog = BatchAlgorithmDialog(algorithm("wnss").create(), parent=iface.mainWindow())
+    dialog.resize(1500, 500)
+    dialog.show()
+    panel = dialog.mainWidget()
+    while panel.batchRowCount() < len(paths):
+        panel.addRow()
+    for row, path in enumerate(paths):
+        panel.wrappers[row][panel.parameter_to_column["INPUT"]].setParameterValue(
+            path, processing.tools.dataobjects.createContext()
+        )
+        # QGIS 3.22's batch dialog ends in a traceback after any algorithm that wrote HTML.
+        second = ("OUTPUT_HTML", "html") if Qgis.QGIS_VERSION_INT >= 34000 else ("OUTPUT_TABLE", "csv")
+        for name, extension in (("OUTPUT_RASTER", "tif"), second):
+            cell = panel.tblParameters.cellWidget(row + 1, panel.parameter_to_column[name])
+            cell.findChild(QLineEdit).setText(str(FOLDER / f"batch-{row}.{extension}"))
+    photograph(dialog, "batch")
+    dialog.runButton().click()
+    wait(dialog.runButton().isEnabled)
+    photograph(dialog, "log-batch")
+    dialog.close()
+
+
+def visit():
+    plan = json.loads((FOLDER / "plan.json").read_text(encoding="utf-8"))
+    iface.mainWindow().resize(1400, 900)
+    pyplugin_installer.instance().installFromZipFile(plan["zip"])
+    iface.mainWindow().findChild(QDockWidget, "ProcessingToolbox").show()
+    for path in plan["layers"]:
+        iface.addRasterLayer(path, Path(path).stem)
+    for tool, inputs in plan["tools"].items():
+        use_dialog(tool, inputs)
+    open_model()
+    run_batch(plan["layers"][:2])
+    unloadPlugin("rsiqa")
+    SEEN["unloaded"] = algorithm("wnss") is None
+
+
+def leave(error=""):
+    (FOLDER / "seen.json").write_text(json.dumps({**SEEN, "error": error}), encoding="utf-8")
+    os._exit(0)  # before QGIS asks to save the project
+
+
+def leave_if_interrupted():
+    box = QApplication.activeModalWidget()
+    if isinstance(box, QMessageBox):
+        leave(f"A message box said: {box.text()}")
+
+
+def main():
+    sys.excepthook = lambda *error: leave("".join(traceback.format_exception(*error)))
+    watch = QTimer(interval=1000, timeout=leave_if_interrupted)
+    watch.start()
+    visit()
+    leave()
+
+
+QTimer.singleShot(0, main)

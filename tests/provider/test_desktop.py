@@ -1,0 +1,60 @@
+"""The real QGIS desktop under Xvfb. Its screenshots stay in .build/desktop, to be looked at."""
+
+import json
+import os
+import shutil
+import subprocess
+from pathlib import Path
+
+from scripts.package import ROOT, write_zip
+from scripts.qgis_process import private_environment
+from tests.support.rasters import pan_pair
+from tests.support.tools import INPUTS, REPORTING, inputs_of
+
+# So that QGIS asks no host for news or updates.
+_OFFLINE = r"""
+[core]
+NewsFeed\httpsfeedqgisorg\disabled=true
+[app]
+news-feed\items\httpsfeedqgisorg\disabled=true
+plugin_installer\checkOnStart=false
+[plugin-manager]
+automatically-check-for-updates=false
+"""
+
+
+def test_a_new_user_in_the_desktop(tmp_path):
+    layers = pan_pair(tmp_path, side=768)[::-1]
+    models = dict.fromkeys(("comparepansharpening", "waldprotocol"), inputs_of("pansharpen", tmp_path))
+    tools = {**{tool: inputs_of(tool, tmp_path) for tool in INPUTS}, **models}
+    plan = {"zip": str(write_zip(tmp_path)), "layers": layers, "tools": tools}
+    (tmp_path / "plan.json").write_text(json.dumps(plan))
+    (tmp_path / "offline.ini").write_text(_OFFLINE)
+    (tmp_path / "plugins").mkdir()
+    environment = {**os.environ, **private_environment(tmp_path), "QT_QPA_PLATFORM": "xcb"}
+    subprocess.run(
+        [
+            *("xvfb-run", "--auto-servernum", "--server-args=-screen 0 1680x1050x24", "timeout", "240"),
+            *("qgis", "--nologo", "--noversioncheck", "--globalsettingsfile", "offline.ini"),
+            *("--lang", "en"),
+            *("--code", Path(__file__).with_name("desktop_visit.py")),
+        ],
+        cwd=tmp_path,
+        env=environment,
+        check=True,
+    )
+    (ROOT / ".build" / "desktop").mkdir(parents=True, exist_ok=True)
+    for picture in tmp_path.glob("*.png"):
+        shutil.copy(picture, ROOT / ".build" / "desktop")
+
+    seen = json.loads((tmp_path / "seen.json").read_text())
+    assert not seen.get("error"), seen["error"]
+    assert {tool: each["succeeded"] for tool, each in seen["dialogs"].items()} == dict.fromkeys(tools, True)
+    for tool in (*REPORTING, "waldprotocol"):
+        assert seen["dialogs"][tool]["styles"] == [
+            "RuleRenderer" if tool == "screen" else "singlebandpseudocolor"
+        ]
+    assert seen["dialogs"]["wnss"]["layers"] == ["Block raster: Quality"]
+    assert len(seen["dialogs"]["comparepansharpening"]["layers"]) == 2
+    assert seen["model"] == [True, 11, True] and seen["unloaded"]
+    assert len([path for path in tmp_path.glob("batch-?.*") if path.suffix in (".tif", ".html", ".csv")]) == 4
