@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from qgis.core import Qgis, QgsField
+from qgis.core import Qgis, QgsField, QgsMapLayer
 from qgis.PyQt import QtCore
 
 
@@ -13,3 +13,9 @@ def typed_field(name: str, kind: type) -> QgsField:
     else:
         types, text = QtCore.QVariant, QtCore.QVariant.String
     return QgsField(name, {int: types.Int, float: types.Double, str: text}[kind])
+
+
+def save_style_inside(layer: QgsMapLayer, name: str) -> None:
+    """As the default style in its GeoPackage."""
+    save = getattr(layer, "saveStyleToDatabaseV2", None) or layer.saveStyleToDatabase
+    save(name, "", True, "")

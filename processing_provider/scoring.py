@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from qgis.core import QgsGeometry, QgsPointXY, QgsProcessingFeedback, QgsProcessingOutputNumber
@@ -119,10 +120,10 @@ def _block_rows(assessment: Assessment) -> Iterator[Row]:
     corners = assessment.layout.corners()
     for row, occupied in enumerate(assessment.occupied):
         upper, lower = ([QgsPointXY(*point) for point in line] for line in corners[row : row + 2].tolist())
-        values = np.transpose([plane[row] for plane in assessment.blocks.values()]).tolist()
-        for column in np.flatnonzero(occupied).tolist():
+        values: Any = np.transpose([plane[row] for plane in assessment.blocks.values()]).tolist()
+        for column in map(int, np.flatnonzero(occupied)):
             ring = [upper[column], upper[column + 1], lower[column + 1], lower[column], upper[column]]
-            scores = (None if np.isnan(value) else value for value in values[column])
+            scores = (None if math.isnan(value) else value for value in values[column])
             yield QgsGeometry.fromPolygonXY([ring]), [row, column, *scores]
 
 

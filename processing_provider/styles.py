@@ -28,6 +28,7 @@ from ..rsiqa_plugin.assess.legend import UNSCORED_COLOUR, LegendClass
 from ..rsiqa_plugin.assess.screen import VERDICT_COLOURS, VERDICT_LABELS
 from ..rsiqa_plugin.core.language import tr
 from ..rsiqa_plugin.raster.writer import RASTER_EXTENSIONS
+from .compat import save_style_inside
 
 Restyle = Callable[[QgsMapLayer], None]
 
@@ -98,7 +99,7 @@ def save_style(path: str, apply: Restyle, *, sidecar: bool) -> None:
         return
     apply(layer)
     if extension.lower() == ".gpkg":
-        layer.saveStyleToDatabase("RSIQA", "", True, "")
+        save_style_inside(layer, "RSIQA")
         if layer.listStylesInDatabase()[0] < 1:
             raise OSError(tr("its style was not saved"))
     elif sidecar and not os.path.exists(stem + ".qml"):

@@ -145,7 +145,7 @@ def _surveyed(pair: Pair, walk: Walk) -> tuple[Pair, tuple[Histogram, Histogram]
     pair.test.notes.append(
         tr("These bands are empty in one of the rasters, and were left out: {bands}.", bands=listed(empty))
     )
-    test, reference = (raster.subset(np.flatnonzero(filled).tolist()) for raster in rasters)
+    test, reference = (raster.subset(list(map(int, np.flatnonzero(filled)))) for raster in rasters)
     pair = Pair(test, reference, pair.input_scale)
     return pair, pair.histograms(walk)
 

@@ -118,4 +118,4 @@ def _footprint(grid: Grid) -> list[list[float]]:
         return []
     # Across the antimeridian it runs past 180 degrees, and stays one polygon.
     points[:, 0] = np.unwrap(points[:, 0], period=360)
-    return list(points.tolist())
+    return [[float(x), float(y)] for x, y in points]

@@ -57,7 +57,7 @@ def joined(parts: list[Pixels], axis: int) -> Pixels:
 
 def in_all_bands(valid: Array | None) -> Array | None:
     """A mask with a band axis as one plane."""
-    return None if valid is None else valid[0] if len(valid) == 1 else valid.all(axis=0)
+    return None if valid is None else valid[0] if len(valid) == 1 else np.asarray(valid.all(axis=0))
 
 
 def pivot(bands: Array, valid: Array | None) -> Array:
@@ -133,4 +133,7 @@ def as_bands(image: ArrayLike, valid: ArrayLike | None = None) -> Pixels:
     if values.ndim not in (2, 3):
         raise RsiqaError(tr("The array has the wrong shape; pass (row, column) or (band, row, column)."))
     shape = (-1, *values.shape[-2:])
-    return Pixels(values.reshape(shape), None if mask is None else mask.reshape(shape).all(axis=0)[None])
+    return Pixels(
+        values.reshape(shape),
+        None if mask is None else np.asarray(mask.reshape(shape).all(axis=0, keepdims=True)),
+    )

@@ -55,8 +55,10 @@ class Layout:
     @property
     def pixels(self) -> Window:
         """The window whose cells the patches need."""
-        rows, columns = self.rows.first_cells.tolist(), self.columns.first_cells.tolist()
-        return cell_window(Window(rows[0], columns[0], rows[-1] + PATCH, columns[-1] + PATCH), self.shape)
+        (top, bottom), (left, right) = (
+            map(int, each.first_cells[[0, -1]]) for each in (self.rows, self.columns)
+        )
+        return cell_window(Window(top, left, bottom + PATCH, right + PATCH), self.shape)
 
 
 @dataclass(frozen=True)

@@ -103,7 +103,8 @@ class Survey:
 
 
 def survey(fusion: Fusion, over_windows: Map) -> Survey:
-    bands, levels = fusion.multispectral.bands, np.zeros(0)
+    bands = fusion.multispectral.bands
+    levels: Array = np.zeros(0)
     step = max(int(fusion.ratio + 0.01), 1)
 
     def count(limits: Sequence[Limits | None]) -> list[Histogram]:
@@ -225,7 +226,7 @@ class _Qnr:
         rows, columns = self.window.in_blocks(qnr.BLOCK_SIZE).shape
         if valid is None:
             return np.ones((rows, columns), bool)
-        return self._mirrored(valid).reshape(rows, qnr.BLOCK_SIZE, columns, -1).all(axis=(1, 3))
+        return np.asarray(self._mirrored(valid).reshape(rows, qnr.BLOCK_SIZE, columns, -1).all(axis=(1, 3)))
 
     def sums(self, fused: Array) -> dict[str, Array]:
         own = qnr.q_sums(self._blocks(self.tile.part(fused, self.held)), self.pan, self.whole)
@@ -292,7 +293,9 @@ class Totals:
 
     def result(self, spectral_weight: float, data_range: float) -> FusionScores:
         candidates = [self._scores(index, spectral_weight) for index in range(len(self._fusion.candidates))]
-        ranking = np.argsort(-np.array([each["IQ"] for each in candidates], float), kind="stable").tolist()
+        ranking = list(
+            map(int, np.argsort(-np.array([each["IQ"] for each in candidates], float), kind="stable"))
+        )
         if candidates[ranking[0]]["IQ"] is None:
             raise RsiqaError(
                 tr(

@@ -79,7 +79,7 @@ def crossovers(spectral_quality: Array, spatial_quality: Array) -> list[tuple[fl
 
 def winning_ranges(spectral_quality: Array, spatial_quality: Array) -> list[tuple[int, float, float]]:
     """Each candidate that has the best IQ for some a, with the range of a."""
-    edges = np.unique([0, *(a for a, _, _ in crossovers(spectral_quality, spatial_quality)), 1]).tolist()
+    edges = sorted({0.0, *(a for a, _, _ in crossovers(spectral_quality, spatial_quality)), 1.0})
     ranges: list[tuple[int, float, float]] = []
     for low, high in zip(edges, edges[1:]):
         winner = int(np.nanargmax(iq(spectral_quality, spatial_quality, (low + high) / 2)))

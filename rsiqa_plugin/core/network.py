@@ -38,7 +38,7 @@ class Network:
                 sums += layer[:, -1:]
                 values = np.tanh(sums)
             outputs.append(sums)
-        return np.mean(outputs, axis=0, dtype=np.float64)
+        return np.asarray(np.mean(outputs, axis=0, dtype=np.float64))
 
     def to_text(self) -> str:
         """Matrices a row to a line. A blank line ends a matrix, and a line of dashes a member."""

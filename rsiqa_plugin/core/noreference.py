@@ -171,7 +171,7 @@ class BandTotals:
             {key: number(value) for key, value in scores.items()},
             self._blocks.planes,
             self.band.grey_range,
-            tuple(profile.tolist()),
+            tuple(map(float, profile)),
         )
 
 

@@ -78,7 +78,7 @@ def _varies(plane: Array, size: int) -> Array:
 @lru_cache(maxsize=8)
 def product_signs(n: int) -> Array:
     """T[i, j]: the sign of e_i conj(e_j) under the Cayley-Dickson product, for n a power of two."""
-    signs = np.ones((1, 1), np.int8)
+    signs: Array = np.ones((1, 1), np.int8)
     while True:
         conjugate = np.where(np.arange(len(signs)) == 0, 1, -1).astype(np.int8)
         if len(signs) == n:

@@ -155,7 +155,7 @@ def warped(
     kernel: Kernel,
 ) -> Layer:
     """A layer on any other grid. `positions` gives each output centre's input row and column."""
-    scale = np.ones((2, 1, 1))
+    scale: Array = np.ones((2, 1, 1))
     if kernel is not nearest_weights and max(steps) > _ENLARGING:
         # Reduced along its own axes first, so that sampling it does not alias.
         height, width = (max(round(size / max(step, 1)), 1) for size, step in zip(layer.shape, steps))

@@ -48,7 +48,8 @@ class Wavelet:
     @cached_property
     def noise_gains(self) -> Array:
         """The mean square of each subband, by level and orientation, for white noise of variance 1."""
-        gains, before = [], np.ones(1)
+        gains = []
+        before: Array = np.ones(1)
         for done in range(LEVELS):
             low, high = (
                 np.convolve(before, np.kron(taps, np.eye(2**done)[0])) for taps in (self.low, self.high)

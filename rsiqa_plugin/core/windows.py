@@ -106,7 +106,7 @@ def padded(array: Array, held: Window, wanted: Window, shape: Shape, mode: str) 
     if inside == wanted:
         return wanted.cut(array, held)
     for axis in (0, 1):
-        indexes = np.arange(wanted[axis], wanted[axis + 2])
+        indexes: Array = np.arange(wanted[axis], wanted[axis + 2])
         indexes = mirrored(indexes, shape[axis]) if mode == "symmetric" else indexes.clip(0, shape[axis] - 1)
         array = gathered(array, indexes - held[axis], axis - 2)
     return array

@@ -106,7 +106,7 @@ class Alignment:
 
     def _covers(self, pixels: Array) -> Array:
         places = self._on_source(pixels)
-        return ((places >= 0) & (places <= self.source.shape[::-1])).all(axis=1)
+        return np.asarray(((places >= 0) & (places <= self.source.shape[::-1])).all(axis=1))
 
     def _on_source(self, pixels: Array) -> Array:
         """(column, row) rows of the target as those of the source."""

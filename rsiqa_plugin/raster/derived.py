@@ -52,7 +52,9 @@ def write_derived(
         tiff.dataset.SetMetadata(metadata or {})
         for window, (stored, valid) in zip(tiles, run(walk, work, tiles)):
             if needs_mask:
-                tiff.write_mask(window, np.ones(window.shape, bool) if valid is None else valid.all(axis=0))
+                tiff.write_mask(
+                    window, np.broadcast_to(True if valid is None else valid.all(axis=0), window.shape)
+                )
             tiff.write(window, stored)
 
 

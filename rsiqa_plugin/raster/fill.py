@@ -69,8 +69,10 @@ class _Runs:
 
     def __init__(self, shape: Shape) -> None:
         height, width = self.shape = shape
-        self.top, self.bottom = np.full(width, height), np.zeros(width, int)
-        self.left, self.right = np.full(height, width), np.zeros(height, int)
+        self.top: Array = np.full(width, height)
+        self.bottom: Array = np.zeros(width, int)
+        self.left: Array = np.full(height, width)
+        self.right: Array = np.zeros(height, int)
 
     @classmethod
     def of(cls, zero: Array) -> _Runs:

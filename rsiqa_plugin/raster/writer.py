@@ -63,7 +63,10 @@ class GeoTiff:
                 band.SetColorInterpretation(facts.colour)
 
     def close(self) -> None:
-        self.dataset = None
+        dataset, self.dataset = self.dataset, None
+        # Before GDAL 3.8 only the last reference closes it; since then, a failure there is not raised.
+        if hasattr(dataset, "Close"):
+            dataset.Close()
 
 
 @contextmanager

@@ -10,6 +10,7 @@ import unicodedata
 import warnings
 import zlib
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from .page import Figure
@@ -53,23 +54,30 @@ def _widened(text: str) -> str:
 def chart(
     draw: Callable[[Axes], None], caption: str, description: str, size: tuple[float, float] = (6.4, 3.6)
 ) -> Figure:
+    # matplotlib's extensions remember the Python state of the thread that imported them. QGIS frees
+    # that state after each task and reuses the thread, so a later chart there would crash QGIS.
+    with _DRAWING, ThreadPoolExecutor(1) as own_thread:
+        return Figure(caption, description, chart=own_thread.submit(_svg, draw, size, caption).result())
+
+
+def _svg(draw: Callable[[Axes], None], size: tuple[float, float], salt: str) -> str:
+    """Empty without matplotlib. The salt keeps this chart's ids apart from another's in the same page."""
     try:
         import matplotlib
         from matplotlib.figure import Figure as Canvas
         from matplotlib.text import Text
     except ImportError:
-        return Figure(caption, description)
+        return ""
     svg = io.StringIO()
-    # The salt keeps the ids of one chart apart from another's in the same page.
-    style: Any = {**_STYLE, "svg.hashsalt": caption}
-    with _DRAWING, matplotlib.rc_context(style), warnings.catch_warnings():
+    style: Any = {**_STYLE, "svg.hashsalt": salt}
+    with matplotlib.rc_context(style), warnings.catch_warnings():
         warnings.filterwarnings("ignore", message=".*[Gg]lyph")
         canvas = Canvas(figsize=size, constrained_layout=True)
         draw(canvas.add_subplot())
         for text in canvas.findobj(Text):
             text.set_text(_widened(text.get_text()))
         canvas.savefig(svg, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
-    return Figure(caption, description, chart=_inline(svg.getvalue(), zlib.crc32(caption.encode())))
+    return _inline(svg.getvalue(), zlib.crc32(salt.encode()))
 
 
 def _inline(svg: str, salt: int) -> str:

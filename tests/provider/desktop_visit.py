@@ -1,5 +1,6 @@
 """Runs inside the QGIS desktop, as a new user would use it. `test_desktop.py` checks what it saw."""
 
+import faulthandler
 import json
 import os
 import sys
@@ -91,8 +92,8 @@ def run_batch(paths):
         panel.wrappers[row][panel.parameter_to_column["INPUT"]].setParameterValue(
             path, processing.tools.dataobjects.createContext()
         )
-        # QGIS 3.22's batch dialog ends in a traceback after any algorithm that wrote HTML.
-        second = ("OUTPUT_HTML", "html") if Qgis.QGIS_VERSION_INT >= 34000 else ("OUTPUT_TABLE", "csv")
+        # In QGIS 3.22 and 3.40 the batch dialog ends in a traceback after any algorithm that wrote HTML.
+        second = ("OUTPUT_HTML", "html") if Qgis.QGIS_VERSION_INT >= 34400 else ("OUTPUT_TABLE", "csv")
         for name, extension in (("OUTPUT_RASTER", "tif"), second):
             cell = panel.tblParameters.cellWidget(row + 1, panel.parameter_to_column[name])
             cell.findChild(QLineEdit).setText(str(FOLDER / f"batch-{row}.{extension}"))
@@ -130,6 +131,7 @@ def leave_if_interrupted():
 
 
 def main():
+    faulthandler.enable(sys.__stderr__)
     sys.excepthook = lambda *error: leave("".join(traceback.format_exception(*error)))
     watch = QTimer(interval=1000, timeout=leave_if_interrupted)
     watch.start()
