@@ -27,7 +27,7 @@ from .reference import pair_inputs, pair_settings
 from .reference_scores import COLOUR_SCORES
 from .thumbnail import Thumbnail
 
-_WINDOW = 512
+_WINDOW = 768
 _COLUMNS = (Column("INPUT", phrase("Input")), Column("REFERENCE", phrase("Reference")))
 
 

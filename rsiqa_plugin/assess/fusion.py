@@ -40,7 +40,8 @@ from .score import Score
 from .sharpening import METHOD_TAG, PanPair
 from .thumbnail import Thumbnail
 
-_WINDOW = 640
+_WINDOW = 800
+_SAMPLES = 4 * _WINDOW**2
 _CROP = 160
 _MAP_SIDE = 480
 # A fused raster may differ from the pan by a rounded extent, but not by a change of resolution.
@@ -94,7 +95,7 @@ def assess_fusion_quality(
     fusion = _fusion(frame, candidates, pair, block_size, toolbox_conventions)
     for done, raster in enumerate(frame.rasters):
         settle_fill(raster, stage(walk, *(0.05 * each / len(frame.rasters) for each in (done, done + 1))))
-    side = walk.window or window_side(len(coarse.bands) * max(len(candidates) // 4, 1), _WINDOW)
+    side = walk.window or window_side(len(coarse.bands) * max(len(candidates) // 4, 1), _WINDOW, _SAMPLES)
     step = math.lcm(block_size, qnr.BLOCK_SIZE)
     tiles, surveying = frame.windows(side, step if step <= side else block_size), stage(walk, 0.05, 0.3)
     found = survey(fusion, lambda look: run(surveying, look, tiles))

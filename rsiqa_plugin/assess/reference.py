@@ -40,7 +40,9 @@ from .assessment import (
 from .reference_scores import REFERENCE_SCORES
 from .thumbnail import Thumbnail
 
-_WINDOW = 384
+_WINDOW = 576
+# The input's histogram only tells its scale, which a sample does as well.
+_SCALE_STEP = 7
 _NOTED_SCALE = 2
 _COLUMNS = (
     Column("BAND", phrase("Band"), int),
@@ -132,7 +134,7 @@ def pair_settings(pair: Pair) -> Facts:
 
 def _surveyed(pair: Pair, walk: Walk) -> tuple[Pair, tuple[Histogram, Histogram]]:
     """Hyperspectral products blank whole bands, which would leave no pixel valid in all of them."""
-    histograms = pair.histograms(stage(walk, 0, 0.9))
+    histograms = pair.histograms(stage(walk, 0, 0.9), _SCALE_STEP)
     if histograms[1].count or len(pair.test.bands) == 1:
         return pair, histograms
     rasters, walk = (pair.test, pair.reference), stage(walk, 0.9, 1)
@@ -147,7 +149,7 @@ def _surveyed(pair: Pair, walk: Walk) -> tuple[Pair, tuple[Histogram, Histogram]
     )
     test, reference = (raster.subset(list(map(int, np.flatnonzero(filled)))) for raster in rasters)
     pair = Pair(test, reference, pair.input_scale)
-    return pair, pair.histograms(walk)
+    return pair, pair.histograms(walk, _SCALE_STEP)
 
 
 def _walked(pair: Pair, comparison: Comparison, thumbnail: Thumbnail | None, walk: Walk) -> ReferenceScores:

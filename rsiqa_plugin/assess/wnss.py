@@ -45,7 +45,7 @@ from .score import percent
 from .thumbnail import LONGEST_SIDE, Thumbnail
 from .wnss_scores import SCORES
 
-_WINDOW = 1024
+_WINDOW = 1536
 _MARGINS = 384
 _RELIABLE_SIDE = 128
 _SURVEY_SHARE = 0.25
@@ -103,7 +103,7 @@ def assess_raster(
 
 def _band_groups(raster: Raster) -> list[range]:
     """As many bands at a time as the cache holds a few windows of."""
-    pixels = min(raster.shape[0], 2 * _WINDOW) * min(raster.shape[1], 3 * _WINDOW)
+    pixels = min(raster.shape[0], _WINDOW + 2 * _MARGINS) * min(raster.shape[1], 2 * _WINDOW + 2 * _MARGINS)
     size = int(np.clip(CACHE_BYTES // (pixels * raster.dtype.itemsize), 3, 32))
     count = len(raster.bands)
     return [range(first, min(first + size, count)) for first in range(0, count, size)]

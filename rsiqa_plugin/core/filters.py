@@ -97,14 +97,17 @@ def unflattened(run: Array, shape: tuple[int, ...], lost: int) -> Array:
 
 
 def box_sums(run: Array, width: int, size: int) -> Array:
-    """The sum of every `size` x `size` window of a flattened plane, from sums of doubling length."""
+    """The sum of every `size` x `size` window of a flattened plane, from sums of doubling length.
+
+    It overwrites `run`: a sum that reads only ahead of where it writes stays in the cache.
+    """
     for stride in (width, 1):
-        total, done, length = None, 0, len(run) - (size - 1) * stride
-        for bit in range(size.bit_length()):
+        odd_parts, done, length = None, 0, len(run) - (size - 1) * stride
+        for bit in range(size.bit_length() - 1):
             if size >> bit & 1:
                 part = run[done * stride : done * stride + length]
-                total, done = part if total is None else total + part, done + 2**bit
-            if size >> bit > 1:
-                run = run[: -(2**bit) * stride] + run[2**bit * stride :]
-        run = np.asarray(total)
+                odd_parts, done = part.copy() if odd_parts is None else odd_parts + part, done + 2**bit
+            shift = 2**bit * stride
+            run = np.add(run[:-shift], run[shift:], out=run[:-shift])
+        run = run[done * stride :] if odd_parts is None else odd_parts + run[done * stride :]
     return run

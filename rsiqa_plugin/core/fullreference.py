@@ -130,10 +130,12 @@ class _Tile:
 
     def summed(self, values: Array, held: Window, counted: Array | None = None) -> Array:
         """Block sums of a plane that holds `held`, a part of the window."""
-        edges = [
-            np.clip(each + start - own, 0, side)
-            for each, start, own, side in zip(self.edges, self.window, held, held.shape)
-        ]
+        edges = self.edges
+        if held != self.window:
+            edges = [
+                np.clip(each + start - own, 0, side)
+                for each, start, own, side in zip(edges, self.window, held, held.shape)
+            ]
         return block_sums(values if counted is None else values * counted, *edges)
 
     def inner(self, radius: int) -> Window:

@@ -43,10 +43,10 @@ def sliding_q(x: Array, y: Array, size: int, valid: Array | None) -> Array:
     if offset:
         s -= offset
     # With s = x + y and d = x - y: var s - var d = 4 cov, and var s + var d = 2 (var x + var y).
-    sum_s, square_d = box_sums(s, width, size), box_sums(d, width, size)
-    spread_s, spread_d = (box_sums(np.square(run, out=run), width, size) for run in (s, d))
+    spread_s = box_sums(np.square(s, out=wide), width, size)
+    spread_d, sum_s, square_d = (box_sums(run, width, size) for run in (np.square(d), s, d))
     rounding = spread_s.max() * area * 1e-13
-    square_s = np.square(sum_s, out=s[: len(sum_s)])
+    square_s = np.square(sum_s)
     for spread, square in ((spread_s, square_s), (spread_d, np.square(square_d, out=square_d))):
         spread *= area
         spread -= square

@@ -46,7 +46,21 @@ def survey_without_fill(
     return found
 
 
+def _may_have_fill(raster: Raster, walk: Walk) -> bool:
+    """Fill starts at an edge, and a tiled file's edges cost little to read."""
+    height, width = raster.shape
+    if 4 * raster.file_block[1] > width:
+        return True
+    last_row, last_column = Window(height - 1, 0, height, width), Window(0, width - 1, height, width)
+    edges = Window(0, 0, 1, width), last_row, Window(0, 0, height, 1), last_column
+    side = max(window_side(len(raster.bands), 1024), *raster.file_block)
+    pieces = [piece for edge in edges for piece in windows(edge, side)]
+    return any(run(stage(walk, 0, 0), lambda piece: raster.read_zeros(piece, keep=False).any(), pieces))
+
+
 def _has_fill(raster: Raster, walk: Walk) -> bool:
+    if not _may_have_fill(raster, walk):
+        return False
     side = walk.window or window_side(len(raster.bands), 1024)
     tasks = windows(raster.region, side, panel=raster.chunks.panel_width(side))
     enough = _FILL_SHARE * raster.region.size

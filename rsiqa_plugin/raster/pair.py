@@ -61,16 +61,15 @@ class Pair:
             )
         return notes
 
-    def histograms(self, walk: Walk) -> tuple[Histogram, Histogram]:
-        """Of all the bands of each, where both are valid."""
+    def histograms(self, walk: Walk, test_step: int = 1) -> tuple[Histogram, Histogram]:
+        """Of all the bands of each, where both are valid. The test's counts every `test_step`th value."""
         tiles = self.frame.windows(walk.window or window_side(len(self.test.bands), 1024))
         walk = stage(walk, 0, 1)
 
         def count(limits: Sequence[Limits | None]) -> list[Histogram]:
             def look(window: Window) -> list[Histogram]:
-                return [
-                    Histogram.of(s.valid_values(), own) for s, own in zip(self.read(window).sides(), limits)
-                ]
+                test, reference = (side.valid_values() for side in self.read(window).sides())
+                return list(map(Histogram.of, (test[..., ::test_step], reference), limits))
 
             totals = [Histogram(), Histogram()]
             for parts in run(walk, look, tiles):

@@ -44,7 +44,7 @@ class Raster:
         self.files: tuple[str, ...] = tuple(files_of(dataset))
         self.metadata: dict[str, str] = dict(dataset.GetMetadata() or {})
         self.notes: list[str] = []
-        self._file_block = tuple(dataset.GetRasterBand(1).GetBlockSize())[::-1]
+        self.file_block = tuple(dataset.GetRasterBand(1).GetBlockSize())[::-1]
         self._palette = palette_of(dataset)
         every = [BandFacts.of(dataset, number + 1) for number in range(dataset.RasterCount)]
         self._alpha = self._true_alpha(every)
@@ -104,7 +104,7 @@ class Raster:
                 for number, (name, colour) in enumerate(zip(_COLOUR_NAMES, _COLOURS), 1)
             ]
         self.pixel_bytes = sum(band.dtype.itemsize for band in self.bands)
-        self.chunks = Chunks(self._load, self.shape, self._file_block, self.pixel_bytes + 1)
+        self.chunks = Chunks(self._load, self.shape, self.file_block, self.pixel_bytes + 1)
 
     def subset(self, indexes: Sequence[int]) -> Raster:
         """The same raster with some of its bands, by position, and a cache of its own."""
@@ -174,9 +174,12 @@ class Raster:
             return Pixels(values, valid)
         return Pixels(values[0], None if valid is None else valid[0])
 
-    def read_zeros(self, window: Window) -> Array:
-        """Mask of the pixels that are zero in every band, and not left out for another reason."""
-        return self._zeros(window, self.chunks.read(window, slice(None)))
+    def read_zeros(self, window: Window, *, keep: bool = True) -> Array:
+        """Mask of the pixels that are zero in every band, and not left out for another reason.
+
+        Without `keep`, only the window is read, and not the cached chunks round it.
+        """
+        return self._zeros(window, self.chunks.read(window, slice(None)) if keep else self._load(window))
 
     def _zeros(self, window: Window, pixels: Pixels) -> Array:
         zero = np.ones(window.shape, bool)

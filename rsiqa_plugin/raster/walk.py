@@ -21,7 +21,7 @@ Progress = Callable[[float], Optional[bool]]
 """Told the share done, from 0 to 1, on the caller's thread. Returning False cancels."""
 
 # Each thread holds a window's temporaries, and beyond this the GIL leaves little to gain.
-_MOST_THREADS = 6
+_MOST_THREADS = 4
 _POLL_SECONDS = 0.2
 _LARGEST_TEMPORARY = 30 * 2**20
 
@@ -37,7 +37,7 @@ class Walk:
 
     progress: Progress | None = None
     threads: int | None = None
-    """By default one a core, up to six."""
+    """By default one a core, up to four."""
     window: int | None = None
     """The side of a window in pixels; by default each tool chooses its fastest."""
 

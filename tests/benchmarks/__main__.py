@@ -4,17 +4,21 @@ import json
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 from tests.studies.tables import markdown
 
 from .inputs import raster
 
-ROUNDS = 3
+ROUNDS = 5
 
 
-def measure(name, paths, threads=2):
+def measure(name, paths, threads=2, copies=1):
+    """The slowest of `copies` processes that run at once."""
     command = [sys.executable, "-m", "tests.benchmarks.contenders", name, str(threads), *paths]
-    return json.loads(subprocess.check_output(command))
+    with ThreadPoolExecutor(copies) as pool:
+        runs = map(json.loads, pool.map(subprocess.check_output, [command] * copies))
+    return max(runs, key=lambda run: run["seconds"])
 
 
 def inputs(tool, side, bands, layout="tiled"):
@@ -39,21 +43,25 @@ def speed():
         ("referencequality", pair, "ssim", None),
         ("fusionquality", inputs("fusionquality", 4096, 4), "ssim", pair),
     ):
-        runs = [(tool, paths), (peer, peer_paths or paths), (tool, paths, 1), ("read", paths)]
+        runs = [
+            (tool, paths),
+            (peer, peer_paths or paths),
+            (tool, paths, 1),
+            (tool, paths, 1, 2),
+            ("read", paths),
+        ]
         rounds = [[measure(*each) for each in runs] for _ in range(ROUNDS)]
-        own, other, single, read = (min(each, key=lambda run: run["seconds"]) for each in zip(*rounds))
+        own, other, single, twins, read = (min(each, key=lambda run: run["seconds"]) for each in zip(*rounds))
         times = (f"{each['seconds']:.2f} s, {each['megabytes']:.0f} MB" for each in (own, other))
         ratios = (
             other["seconds"] / own["seconds"],
             own["seconds"] / read["seconds"],
             single["seconds"] / own["seconds"],
+            2 * single["seconds"] / twins["seconds"],
         )
-        rows.append([tool, *times, *(f"{ratio:.1f}x" for ratio in ratios)])
-    print(
-        markdown(
-            ["Tool", "Ours", "Peer", "Faster by", "Multiple of reading", "Two threads against one"], rows
-        )
-    )
+        rows.append([tool, *times, *(f"{ratio:.2f}x" for ratio in ratios)])
+    headings = ["Tool", "Ours", "Peer", "Faster by", "Multiple of reading", "Two threads", "Two processes"]
+    print(markdown(headings, rows))
 
 
 def scale():

@@ -68,7 +68,7 @@ def test_scale_and_offset_apply(tmp_path):
     np.testing.assert_allclose(values[INSIDE], scene(*SHAPE)[INSIDE] * 1e-4 - 0.1)
 
 
-@pytest.mark.parametrize("window", [32, 1024])
+@pytest.mark.parametrize(("window", "tile"), [(32, 256), (1024, 256), (64, 16)])
 @pytest.mark.parametrize(
     ("zeros", "is_fill"),
     [
@@ -81,10 +81,10 @@ def test_scale_and_offset_apply(tmp_path):
         (np.s_[:1, :50, :], False),  # not in all bands
     ],
 )
-def test_fill_is_zeros_reaching_in_over_one_percent(zeros, is_fill, window, tmp_path):
+def test_fill_is_zeros_reaching_in_over_one_percent(zeros, is_fill, window, tile, tmp_path):
     values = scene(200, 200, bands=2)
     values[zeros] = 0
-    path = write(tmp_path / "a.tif", values)
+    path = write(tmp_path / "a.tif", values, options=["TILED=YES", f"BLOCKXSIZE={tile}", f"BLOCKYSIZE={tile}"])
     assert settle_fill(Raster(path, [1]), Walk(window=window)) is is_fill
     assert assess_wnss(path).scores["VALID_FRACTION"] == pytest.approx(1 - is_fill * (values == 0).mean())
     assert not settle_fill(Raster(path, masking=Masking(detect_fill=False)), Walk())
