@@ -12,14 +12,15 @@ from .arrays import Array
 Taps = tuple[float, ...]
 
 # Output rows for each product: fewer waste less on the band's zeros, more call BLAS less often.
-_ROWS = 16
+_ROWS, _SHORT_FILTER = 16, 12
 # OpenBLAS starts its own threads above this many multiplications, and they fight the walk's.
 _SERIAL_PRODUCT = 262_144
 
 
 @lru_cache(maxsize=64)
 def _banded(bank: tuple[Taps, ...], step: int, dtype: str) -> Array:
-    positions, length = _ROWS // len(bank), len(bank[0])
+    length = len(bank[0])
+    positions = (_ROWS // 2 if length <= _SHORT_FILTER else _ROWS) // len(bank)
     matrix = np.zeros((positions, len(bank), (positions - 1) * step + length), dtype)
     for position in range(positions):
         matrix[position, :, position * step : position * step + length] = bank

@@ -152,7 +152,8 @@ def block_sums(values: Array, row_edges: Array, column_edges: Array) -> Array:
 def spread(blocks: Array, row_edges: Array, column_edges: Array) -> Array:
     """Give every pixel its block's value."""
     across = np.repeat(blocks, np.diff(column_edges), axis=-1)
-    return np.repeat(across, np.diff(row_edges), axis=-2)
+    # Unlike repeat, take lets other threads run.
+    return across.take(np.repeat(np.arange(len(row_edges) - 1), np.diff(row_edges)), axis=-2)
 
 
 def halved(values: Array) -> Array:

@@ -21,6 +21,10 @@ def measure(name, paths, threads=2, copies=1):
     return max(runs, key=lambda run: run["seconds"])
 
 
+def fastest(runs):
+    return min(runs, key=lambda run: run["seconds"])
+
+
 def inputs(tool, side, bands, layout="tiled"):
     roles = {
         "wnss": ["reference"],
@@ -43,15 +47,11 @@ def speed():
         ("referencequality", pair, "ssim", None),
         ("fusionquality", inputs("fusionquality", 4096, 4), "ssim", pair),
     ):
-        runs = [
-            (tool, paths),
-            (peer, peer_paths or paths),
-            (tool, paths, 1),
-            (tool, paths, 1, 2),
-            ("read", paths),
-        ]
-        rounds = [[measure(*each) for each in runs] for _ in range(ROUNDS)]
-        own, other, single, twins, read = (min(each, key=lambda run: run["seconds"]) for each in zip(*rounds))
+        other = fastest(measure(peer, peer_paths or paths) for _ in range(2))
+        runs = [(tool, paths), (tool, paths, 1), (tool, paths, 1, 2), ("read", paths)]
+        own, single, twins, read = map(
+            fastest, zip(*([measure(*each) for each in runs] for _ in range(ROUNDS)))
+        )
         times = (f"{each['seconds']:.2f} s, {each['megabytes']:.0f} MB" for each in (own, other))
         ratios = (
             other["seconds"] / own["seconds"],

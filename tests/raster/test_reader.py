@@ -84,7 +84,9 @@ def test_scale_and_offset_apply(tmp_path):
 def test_fill_is_zeros_reaching_in_over_one_percent(zeros, is_fill, window, tile, tmp_path):
     values = scene(200, 200, bands=2)
     values[zeros] = 0
-    path = write(tmp_path / "a.tif", values, options=["TILED=YES", f"BLOCKXSIZE={tile}", f"BLOCKYSIZE={tile}"])
+    path = write(
+        tmp_path / "a.tif", values, options=["TILED=YES", f"BLOCKXSIZE={tile}", f"BLOCKYSIZE={tile}"]
+    )
     assert settle_fill(Raster(path, [1]), Walk(window=window)) is is_fill
     assert assess_wnss(path).scores["VALID_FRACTION"] == pytest.approx(1 - is_fill * (values == 0).mean())
     assert not settle_fill(Raster(path, masking=Masking(detect_fill=False)), Walk())
