@@ -12,8 +12,10 @@ import numpy as np
 from ..core import iq4, qnr, toolbox
 from ..core.arrays import Array
 from ..core.errors import RsiqaError
-from ..core.fusion import Fusion, FusionScores, Totals, WindowSums, check_settings, measure_window, survey
+from ..core.fusion import FusionScores, Totals, WindowSums, check_settings, measure_window
 from ..core.fusionchecks import check_candidate_bands, check_candidate_count, level_notes
+from ..core.fusionsurvey import survey
+from ..core.fusiontile import Fusion
 from ..core.greyrange import check_data_range, check_has_detail, grey_range
 from ..core.language import phrase, tr
 from ..core.regrid import Layer, nearest_weights

@@ -9,7 +9,6 @@ import numpy as np
 
 from ..core.fullreference import (
     BLOCK_SIZE,
-    Comparison,
     ReferenceScores,
     Totals,
     WindowSums,
@@ -21,6 +20,7 @@ from ..core.greyrange import grey_range
 from ..core.histogram import Histogram
 from ..core.language import phrase, tr
 from ..core.pairs import check_band_counts, scale_ratio
+from ..core.referencetile import Comparison
 from ..core.windows import Window
 from ..raster.pair import Pair, open_pair
 from ..raster.source import Masking, SourceLike

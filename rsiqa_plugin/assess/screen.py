@@ -79,6 +79,8 @@ def screen(
     """Screen the rasters in `folder` and those in `sources`, as `rsiqa:screen` does."""
     walk, masking = stage(walk or Walk(), 0, 1), masking or Masking()
     check_data_range(data_range)
+    if masking.area is not None:
+        raise RsiqaError(tr("Screening takes whole rasters; leave the area out, or use assess_wnss."))
     found = find_rasters(os.fspath(folder), pattern, recursive=recursive) if folder else []
     unique = {source.path or source.name: source for source in (*found, *map(as_source, sources))}
     jobs = [

@@ -15,6 +15,7 @@ Taps = tuple[float, ...]
 _ROWS, _SHORT_FILTER = 16, 12
 # OpenBLAS starts its own threads above this many multiplications, and they fight the walk's.
 _SERIAL_PRODUCT = 262_144
+_PIECE = 32
 
 
 @lru_cache(maxsize=64)
@@ -32,6 +33,19 @@ def product(matrix: Array, columns: Array, out: Array) -> None:
     piece = max(_SERIAL_PRODUCT // (matrix.shape[-2] * matrix.shape[-1]), 16)
     for start in range(0, columns.shape[-1], piece):
         np.matmul(matrix, columns[..., start : start + piece], out=out[..., start : start + piece])
+
+
+def row_products(first: Array, second: Array) -> Array:
+    """[..., i, j] is row i of `first` times row j of `second`, in pieces that stay on the calling thread."""
+    out = np.zeros((*first.shape[:-1], second.shape[-2]), np.result_type(first, second))
+    depth = _SERIAL_PRODUCT // (min(first.shape[-2], _PIECE) * min(second.shape[-2], _PIECE))
+    for k in range(0, first.shape[-1], depth):
+        for i in range(0, first.shape[-2], _PIECE):
+            rows = first[..., i : i + _PIECE, k : k + depth]
+            for j in range(0, second.shape[-2], _PIECE):
+                columns = second[..., j : j + _PIECE, k : k + depth].swapaxes(-1, -2)
+                out[..., i : i + _PIECE, j : j + _PIECE] += rows @ columns
+    return out
 
 
 def correlate_down(plane: Array, bank: tuple[Taps, ...], step: int = 1) -> Array:

@@ -12,32 +12,23 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Array, divide, mean_of_defined, number, working_type
+from .arrays import Array, divide, mean_of_defined, number
 from .errors import RsiqaError
-from .filters import clear_windows, flattened, unflattened
 from .greyrange import RANGE_PERCENTS, check_data_range, check_has_detail, grey_range
 from .histogram import Histogram, histogram_of
 from .language import tr
 from .limits import check_blocks, check_side
 from .moments import Blocks, PairMoments
 from .pairs import ReadPair, check_any_valid, check_band_counts, check_same_scale, pair_in_memory
-from .qindex import q2n, q_index, sliding_q
+from .qindex import q2n, q_index
+from .referencetile import Comparison, Tile, mirrored_blocks, sam_sums, scc_sums, sliding_q_sums, ssim_sums
 from .result import BlockCanvas, Scores
-from .ssim import RADIUS, ssim_map
-from .windows import Shape, Window, block_edges, block_sums, padded
+from .ssim import RADIUS
+from .windows import Shape, Window
 
 BLOCK_SIZE = 32
 SMALLEST_BLOCK = 4
 SMALLEST_SIDE = 2 * RADIUS + 1
-
-
-@dataclass(frozen=True)
-class Comparison:
-    shape: Shape
-    block_size: int
-    ratio: float
-    data_range: float
-    wants_blocks: bool
 
 
 def check_settings(name: str, shape: Shape, block_size: int, ratio: float, data_range: float | None) -> None:
@@ -107,46 +98,8 @@ class WindowSums:
     blocks: dict[str, Array]
 
 
-class _Tile:
-    """A window whose edges are edges of blocks, with the margins that the indexes need."""
-
-    def __init__(self, read: ReadPair, comparison: Comparison, window: Window) -> None:
-        self.comparison, self.window, size = comparison, window, comparison.block_size
-        self.bounds = Window.whole(comparison.shape)
-        # A sliding window belongs to its top left pixel, and a short last block mirrors the pixels before it.
-        self.sliding = window._replace(bottom=window.bottom + size - 1, right=window.right + size - 1)
-        mirrored = window._replace(top=window.bottom - size, left=window.right - size)
-        self.held = window.grown(RADIUS).joined(self.sliding).joined(mirrored).clipped(self.bounds)
-        pixels = read(self.held)
-        dtype = working_type(pixels.test, pixels.reference)
-        self.y, self.x = (side.zeroed(dtype) for side in pixels.sides())
-        self.valid = pixels.valid
-        self.edges = [block_edges(0, side, size) for side in window.shape]
-        self.sizes = np.outer(*map(np.diff, self.edges))
-
-    def cut(self, window: Window) -> tuple[Array, Array, Array | None]:
-        valid = None if self.valid is None else window.cut(self.valid, self.held)
-        return window.cut(self.x, self.held), window.cut(self.y, self.held), valid
-
-    def summed(self, values: Array, held: Window, counted: Array | None = None) -> Array:
-        """Block sums of a plane that holds `held`, a part of the window."""
-        edges = self.edges
-        if held != self.window:
-            edges = [
-                np.clip(each + start - own, 0, side)
-                for each, start, own, side in zip(edges, self.window, held, held.shape)
-            ]
-        return block_sums(values if counted is None else values * counted, *edges)
-
-    def inner(self, radius: int) -> Window:
-        return self.window.clipped(self.bounds.grown(-radius))
-
-    def zeros(self, bands: int = 1) -> Array:
-        return np.zeros((*self.sizes.shape, bands))
-
-
 def measure_window(read: ReadPair, comparison: Comparison, window: Window) -> WindowSums:
-    tile = _Tile(read, comparison, window)
+    tile = Tile(read, comparison, window)
     x, y, valid = tile.cut(window)
     size = comparison.block_size
     x_blocks, y_blocks = Blocks.of(x, valid, size), Blocks.of(y, valid, size)
@@ -162,7 +115,7 @@ def measure_window(read: ReadPair, comparison: Comparison, window: Window) -> Wi
     )
     errors = np.stack([tile.summed(np.square(b - a), window) for a, b in zip(x, y)], axis=-1)
     if window.height % size or window.width % size:
-        x_blocks, y_blocks = _mirrored_blocks(tile)
+        x_blocks, y_blocks = mirrored_blocks(tile)
         covariance = x_blocks.covariance(y_blocks)
     whole = x_blocks.count[..., None] == size * size
     variances = x_blocks.variance + y_blocks.variance
@@ -172,9 +125,9 @@ def measure_window(read: ReadPair, comparison: Comparison, window: Window) -> Wi
         "Q2N count": whole,
         "Q": q_index(x_blocks.mean, y_blocks.mean, variances, covariance.diagonal(0, -2, -1)) * whole,
         "Q count": whole,
-        **_ssim(tile),
-        **_sam(tile),
-        **_scc(tile),
+        **ssim_sums(tile),
+        **sam_sums(tile),
+        **scc_sums(tile),
     }
     sums, blocks = Sums(moments, totals), {}
     if comparison.wants_blocks:
@@ -182,95 +135,8 @@ def measure_window(read: ReadPair, comparison: Comparison, window: Window) -> Wi
         blocks["VALID_FRACTION"] = np.where(count[..., 0] > 0, count[..., 0] / tile.sizes, np.nan)
     pooled = sums.pooled()
     # A block's Q is that of its own window; the scene's is the mean over every position.
-    pooled.totals.update(_sliding_q(tile))
+    pooled.totals.update(sliding_q_sums(tile))
     return WindowSums(pooled, window.in_blocks(size), blocks)
-
-
-def _mirrored_blocks(tile: _Tile) -> tuple[Blocks, Blocks]:
-    size, shape = tile.comparison.block_size, tile.comparison.shape
-    wanted = tile.window.snapped(size)
-    valid = None if tile.valid is None else padded(tile.valid, tile.held, wanted, shape, "symmetric")
-    x, y = (
-        Blocks.of(padded(a, tile.held, wanted, shape, "symmetric"), valid, size) for a in (tile.x, tile.y)
-    )
-    return x, y
-
-
-def _ssim(tile: _Tile) -> dict[str, Array]:
-    inner = tile.inner(RADIUS)
-    if inner.size == 0:
-        return {"SSIM": tile.zeros(len(tile.x)), "SSIM count": tile.zeros()}
-    x, y, valid = tile.cut(inner.grown(RADIUS))
-    counted = clear_windows(valid, 2 * RADIUS + 1)
-    sums = [tile.summed(ssim_map(a, b, tile.comparison.data_range), inner, counted) for a, b in zip(x, y)]
-    count = tile.summed(np.ones(inner.shape, bool), inner, counted)
-    return {"SSIM": np.stack(sums, axis=-1), "SSIM count": count[..., None]}
-
-
-def _sam(tile: _Tile) -> dict[str, Array]:
-    x, y, _ = tile.cut(tile.window)
-    if len(x) == 1:
-        return {"SAM": tile.zeros(), "SAM count": tile.zeros()}
-    xx, yy, xy = np.zeros((3, *x.shape[1:]))
-    for a, b in zip(x, y):
-        a, b = a.astype(np.float64, copy=False), b.astype(np.float64, copy=False)
-        xx += a * a
-        yy += b * b
-        xy += a * b
-    xx *= yy
-    counted = xx > 0
-    # An arc cosine cannot tell small angles from 0; the tangent can.
-    xx -= xy * xy
-    sine = np.sqrt(np.maximum(xx, 0, out=xx), out=xx)
-    sums = np.degrees(tile.summed(np.arctan2(sine, xy, out=sine), tile.window))
-    return {"SAM": sums[..., None], "SAM count": tile.summed(counted, tile.window)[..., None]}
-
-
-def _scc(tile: _Tile) -> dict[str, Array]:
-    inner, keys = tile.inner(1), ("edges", "x edges", "y edges")
-    if inner.size == 0:
-        return dict.fromkeys(keys, tile.zeros(len(tile.x)))
-    held = inner.grown(1)
-    x, y, valid = tile.cut(held)
-    # The toolbox drops the raster's outer frame, and pads what is left with zeros.
-    frame = np.ones(held.shape, bool)
-    held.clipped(tile.bounds.grown(-1)).cut(frame, held)[...] = False
-    counted, framed = clear_windows(None if valid is None else valid | frame, 3), frame.any()
-    sums = []
-    for pair in zip(x, y):
-        a, b = (
-            _sobel_square(np.where(frame, plane.dtype.type(0), plane) if framed else plane, tile)
-            for plane in pair
-        )
-        sums.append(
-            [tile.summed(unflattened(each, held.shape, 2), inner, counted) for each in (np.sqrt(a * b), a, b)]
-        )
-    return dict(zip(keys, np.moveaxis(np.array(sums), 0, -1)))
-
-
-def _sobel_square(plane: Array, tile: _Tile) -> Array:
-    """The flattened squared gradient, in grey ranges so that no product leaves float32."""
-    run, width = flattened(plane), plane.shape[1]
-    down, across = run[2 * width :] - run[: -2 * width], run[2:] - run[:-2]
-    for _ in range(2):
-        down, across = down[1:] + down[:-1], across[width:] + across[:-width]
-    square = np.square(down, out=down)
-    square += np.square(across, out=across)
-    square *= tile.comparison.data_range**-2
-    return square
-
-
-def _sliding_q(tile: _Tile) -> dict[str, Array]:
-    size, held = tile.comparison.block_size, tile.sliding.clipped(tile.bounds)
-    if min(held.shape) < size:
-        return {"Q": np.zeros(len(tile.x)), "Q count": np.zeros(1)}
-    x, y, valid = tile.cut(held)
-    counted = clear_windows(valid, size)
-    sums = [
-        sliding_q(a, b, size, valid).sum(where=True if counted is None else counted) for a, b in zip(x, y)
-    ]
-    count = (held.height - size + 1) * (held.width - size + 1) if counted is None else counted.sum()
-    return {"Q": np.array(sums), "Q count": np.array([count], float)}
 
 
 class Totals:

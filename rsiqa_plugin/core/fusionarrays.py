@@ -11,8 +11,10 @@ from numpy.typing import ArrayLike
 from . import iq4, toolbox
 from .arrays import as_bands
 from .errors import RsiqaError
-from .fusion import Fusion, FusionScores, Totals, check_settings, measure_window, survey
+from .fusion import FusionScores, Totals, check_settings, measure_window
 from .fusionchecks import check_candidate_bands, check_candidate_count, check_pan, check_ratio, level_notes
+from .fusionsurvey import survey
+from .fusiontile import Fusion
 from .greyrange import check_data_range, check_has_detail, grey_range
 from .language import tr
 from .mtf import find_sensor

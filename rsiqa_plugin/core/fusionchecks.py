@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .errors import RsiqaError
-from .fusion import Survey
+from .fusionsurvey import Survey
 from .language import tr
 from .limits import MOST_CANDIDATES, MOST_RATIO
 

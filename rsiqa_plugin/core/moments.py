@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .arrays import Array, divide
+from .filters import row_products
 from .windows import block_sums
 
 
@@ -50,7 +51,7 @@ class Blocks:
 
     def covariance(self, other: Blocks) -> Array:
         """[..., i, j] for this band i and the other's band j."""
-        sums = self.deviations @ other.deviations.swapaxes(-1, -2)
+        sums = row_products(self.deviations, other.deviations)
         return sums / np.maximum(self.count, 1)[..., None, None]
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from .arrays import Array
 from .windows import Window
 
-_TILE = 256
+_TILE = 128
 
 
 def white_noise(window: Window, seed: int, band: int) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 
 from .arrays import Array
 from .errors import RsiqaError
+from .filters import row_products
 from .language import phrase, tr
 from .moments import PairMoments
 
@@ -41,7 +42,7 @@ def moments_of(samples: Array) -> PairMoments:
     count = samples.shape[1]
     mean = samples.sum(axis=1, dtype=float) / max(count, 1)
     deviations = samples - mean[:, None]
-    covariance = deviations @ deviations.T / max(count, 1)
+    covariance = row_products(deviations, deviations) / max(count, 1)
     variance = covariance.diagonal()
     return PairMoments(
         *np.broadcast_arrays(np.array(count), mean[:, None], mean, variance[:, None], variance, covariance)

@@ -19,6 +19,8 @@ from ..core.windows import Shape, Window
 
 CACHE_BYTES = 96 * 2**20
 _CHUNK_BYTES = 4 * 2**20
+# Pixels this large are walked in small windows.
+_HYPERSPECTRAL_BYTES = 160
 
 
 class Chunks:
@@ -90,7 +92,8 @@ def _chunk_shape(shape: Shape, file_block: Shape, pixel_bytes: int) -> Shape:
     pixels = _CHUNK_BYTES // pixel_bytes
     if block_width >= shape[1]:
         # Strips: a tall window over a very wide raster needs more than the cache holds.
-        most = max(CACHE_BYTES // (min(shape[0], 1600) * pixel_bytes), 256)
+        window_rows = 1600 if pixel_bytes < _HYPERSPECTRAL_BYTES else 200
+        most = max(CACHE_BYTES // (min(shape[0], window_rows) * pixel_bytes), 256)
         width = -(-shape[1] // -(-shape[1] // most))
     else:
         width = max(min(pixels // max(block_height, 256), 4096) // block_width, 1) * block_width

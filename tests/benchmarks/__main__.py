@@ -1,4 +1,4 @@
-"""`make bench`: each tool beside its peer. `make bench BENCH=scale`: memory and time on large rasters."""
+"""`make bench`: each tool beside its peer. `BENCH=scale` or `BENCH=bands`: large or deep rasters."""
 
 import json
 import os
@@ -11,6 +11,7 @@ from tests.studies.tables import markdown
 from .inputs import raster
 
 ROUNDS = 5
+_MULTIBAND = ("referencequality", "fusionquality", "pansharpen")
 
 
 def measure(name, paths, threads=2, copies=1):
@@ -67,14 +68,14 @@ def speed():
 def scale():
     cases = [("wnss", 20000, 1, layout) for layout in ("tiled", "striped", "compressed")]
     cases += [(tool, 20000, 1, "compressed") for tool in ("screen", "degrade")]
-    cases += [
-        (tool, 20000, 3, "compressed")
-        for tool in ("coloursimilarity", "referencequality", "fusionquality", "pansharpen")
-    ]
-    cases += [
-        (tool, 1024, 224, "compressed")
-        for tool in ("wnss", "degrade", "referencequality", "fusionquality", "pansharpen")
-    ]
+    growth(cases + [(tool, 20000, 3, "compressed") for tool in ("coloursimilarity", *_MULTIBAND)])
+
+
+def hyperspectral():
+    growth([(tool, 1024, 224, "compressed") for tool in ("wnss", "degrade", *_MULTIBAND)])
+
+
+def growth(cases):
     headings = [
         "Tool",
         "Input",
@@ -111,5 +112,7 @@ def archive():
 
 
 if __name__ == "__main__":
-    for part in {"speed": (speed, archive), "scale": (scale,)}[os.environ.get("BENCH") or "speed"]:
+    for part in {"speed": (speed, archive), "scale": (scale,), "bands": (hyperspectral,)}[
+        os.environ.get("BENCH") or "speed"
+    ]:
         part()

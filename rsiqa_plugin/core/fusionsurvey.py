@@ -1,0 +1,79 @@
+"""The first look at a fusion: the grey range, each band's level, and the stretch of its detail."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from . import iq4
+from .arrays import Array, Pixels
+from .errors import RsiqaError
+from .fusiontile import Fusion, Tile
+from .greyrange import RANGE_PERCENTS
+from .histogram import Histogram, Limits, resolved
+from .language import tr
+from .windows import Window
+
+# Percentiles of the detail only set a stretch, so fewer bins will do, and many bands stay small.
+_DETAIL_BITS, _DETAIL_BINS = 14, 48
+
+Map = Callable[[Callable[[Window], Any]], Iterable[Any]]
+"""Applies a function to every window."""
+
+
+@dataclass(frozen=True)
+class Survey:
+    multispectral: Histogram
+    levels: Array
+    """Each band's mean, for the multispectral raster and then each candidate."""
+    limits: list[list[Limits]]
+    """The stretch of each band's detail, for the pan and then each candidate."""
+
+
+def survey(fusion: Fusion, over_windows: Map) -> Survey:
+    bands = fusion.multispectral.bands
+    levels: Array = np.zeros(0)
+    step = max(int(fusion.ratio + 0.01), 1)
+
+    def count(limits: Sequence[Limits | None]) -> list[Histogram]:
+        nonlocal levels
+
+        def look(window: Window) -> tuple[list[Histogram], Array]:
+            tile = Tile(fusion, window.grown(1), fusion.samples)
+            # One fused pixel for each multispectral one.
+            every = np.s_[..., -window.top % step :: step, -window.left % step :: step]
+            mask, clear = tile.mask(window), tile.detail_mask(window)
+            samples = [
+                Pixels(tile.part(values, window)[every], None if mask is None else mask[every]).valid_values()
+                for values in (tile.multispectral, *tile.candidates)
+            ]
+            details = (
+                d
+                for values in (tile.pan, *tile.candidates)
+                for d in tile.details(tile.floats(values), window)
+            )
+            histograms = [
+                Histogram.of(Pixels(detail, clear).valid_values(), own, _DETAIL_BITS)
+                for detail, own in zip(details, limits[1:])
+            ]
+            sums = np.array([each.reshape(bands, -1).sum(axis=1, dtype=float) for each in samples])
+            return [Histogram.of(samples[0], limits[0]), *histograms], sums
+
+        totals, levels = [Histogram() for _ in limits], np.zeros((len(fusion.candidates) + 1, bands))
+        for histograms, sums in over_windows(look):
+            totals, levels = [a + b for a, b in zip(totals, histograms)], levels + sums
+        return totals
+
+    details = 1 + bands * len(fusion.candidates)
+    wanted = [(RANGE_PERCENTS, None)] + [(iq4.DETAIL_PERCENTS, _DETAIL_BINS)] * details
+    multispectral, pan, *rest = resolved(count, wanted)
+    if pan.count == 0:
+        raise RsiqaError(
+            tr("The inputs have no valid pixels in common; check their NoData, NODATA, DETECT_FILL and AREA.")
+        )
+    groups = [[pan], *(rest[first : first + bands] for first in range(0, len(rest), bands))]
+    limits = [[histogram.span(iq4.DETAIL_PERCENTS) for histogram in group] for group in groups]
+    return Survey(multispectral, levels / max(multispectral.count // bands, 1), limits)
