@@ -18,7 +18,7 @@ from .language import tr
 from .windows import Window
 
 # Percentiles of the detail only set a stretch, so fewer bins will do, and many bands stay small.
-_DETAIL_BITS, _DETAIL_BINS = 14, 48
+_DETAIL_BITS, _DETAIL_BINS, _MANY_BANDS = 14, 48, 64
 
 Map = Callable[[Callable[[Window], Any]], Iterable[Any]]
 """Applies a function to every window."""
@@ -36,7 +36,8 @@ class Survey:
 def survey(fusion: Fusion, over_windows: Map) -> Survey:
     bands = fusion.multispectral.bands
     levels: Array = np.zeros(0)
-    step = max(int(fusion.ratio + 0.01), 1)
+    step, detail_count = max(int(fusion.ratio + 0.01), 1), 1 + bands * len(fusion.candidates)
+    bits = _DETAIL_BITS - 2 * (bands > _MANY_BANDS)
 
     def count(limits: Sequence[Limits | None]) -> list[Histogram]:
         nonlocal levels
@@ -56,7 +57,7 @@ def survey(fusion: Fusion, over_windows: Map) -> Survey:
                 for d in tile.details(tile.floats(values), window)
             )
             histograms = [
-                Histogram.of(Pixels(detail, clear).valid_values(), own, _DETAIL_BITS)
+                Histogram.of(Pixels(detail, clear).valid_values(), own, bits)
                 for detail, own in zip(details, limits[1:])
             ]
             sums = np.array([each.reshape(bands, -1).sum(axis=1, dtype=float) for each in samples])
@@ -67,8 +68,7 @@ def survey(fusion: Fusion, over_windows: Map) -> Survey:
             totals, levels = [a + b for a, b in zip(totals, histograms)], levels + sums
         return totals
 
-    details = 1 + bands * len(fusion.candidates)
-    wanted = [(RANGE_PERCENTS, None)] + [(iq4.DETAIL_PERCENTS, _DETAIL_BINS)] * details
+    wanted = [(RANGE_PERCENTS, None)] + [(iq4.DETAIL_PERCENTS, _DETAIL_BINS)] * detail_count
     multispectral, pan, *rest = resolved(count, wanted)
     if pan.count == 0:
         raise RsiqaError(

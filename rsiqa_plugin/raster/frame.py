@@ -30,7 +30,7 @@ class Frame:
             r.pixel_bytes * min(down * across, 4) for r, (down, across) in zip(self.rasters, self._densities)
         ]
         for raster, need in zip(self.rasters, needs):
-            raster.chunks.capacity = int(_SHARED_CACHE * need / sum(needs))
+            raster.chunks.capacity = min(int(_SHARED_CACHE * need / sum(needs)), CACHE_BYTES)
 
     def _own(self, window: Window) -> Window:
         return window.clipped(self.window).moved(-self.window.top, -self.window.left)

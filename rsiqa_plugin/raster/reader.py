@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import weakref
 from collections.abc import Sequence
 from typing import Any
 
@@ -104,7 +105,11 @@ class Raster:
                 for number, (name, colour) in enumerate(zip(_COLOUR_NAMES, _COLOURS), 1)
             ]
         self.pixel_bytes = sum(band.dtype.itemsize for band in self.bands)
-        self.chunks = Chunks(self._load, self.shape, self.file_block, self.pixel_bytes + 1)
+        # Weakly, or the cache would outlive its raster until the garbage collector's next full pass.
+        owner = weakref.proxy(self)
+        self.chunks = Chunks(
+            lambda window: owner._load(window), self.shape, self.file_block, self.pixel_bytes + 1
+        )
 
     def subset(self, indexes: Sequence[int]) -> Raster:
         """The same raster with some of its bands, by position, and a cache of its own."""

@@ -25,7 +25,7 @@ Progress = Callable[[float], Optional[bool]]
 # Each thread holds a window's temporaries, and beyond this the GIL leaves little to gain.
 _MOST_THREADS = 4
 _POLL_SECONDS = 0.2
-_LARGEST_TEMPORARY, _HEAP_BLOCKS = 30 * 2**20, 8
+_LARGEST_TEMPORARY, _HEAP_BLOCKS = 30 * 2**20, 6
 
 
 def available_threads() -> int:

@@ -1,5 +1,6 @@
 """The rules by which one raster is taken."""
 
+import gc
 import zipfile
 
 import numpy as np
@@ -8,6 +9,7 @@ from osgeo import gdal
 
 from rsiqa_plugin import Area, Masking, RsiqaError, Source, Walk, assess_wnss, wnss
 from rsiqa_plugin.core.windows import Window
+from rsiqa_plugin.raster.chunks import Chunks
 from rsiqa_plugin.raster.fill import settle_fill
 from rsiqa_plugin.raster.reader import Raster
 from tests.support.masks import slanted_footprint
@@ -179,3 +181,18 @@ def test_subdatasets_are_listed_and_each_can_be_scored():
     with pytest.raises(RsiqaError, match=r"4 subdatasets \(sst, anom, err, ice\)"):
         Raster(path)
     assert 0.5 < assess_wnss(Source(f'NETCDF:"{path}":sst')).scores["VALID_FRACTION"] < 0.8
+
+
+def test_no_cache_outlives_its_run(tmp_path):
+    path = write(tmp_path / "a.tif", scene(bands=2))
+
+    def caches():
+        return sum(type(each) is Chunks for each in gc.get_objects())
+
+    gc.disable()
+    try:
+        before = caches()
+        assess_wnss(path)
+        assert caches() == before
+    finally:
+        gc.enable()

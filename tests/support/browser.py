@@ -72,9 +72,6 @@ class Browser:
             self._devtools("Page.captureScreenshot", clip=clip, captureBeyondViewport=True)["data"]
         )
 
-    def pdf(self):
-        return base64.b64decode(self._devtools("Page.printToPDF")["data"])
-
 
 @contextmanager
 def chromium():
