@@ -124,9 +124,3 @@ def test_pip_gives_the_package(repository, tmp_path, how):
     assert float(printed(noise, ["osgeo", "qgis", "jinja2", *NOT_IN_QGIS])) == pytest.approx(8, rel=0.1)
     report = f"r.write_report(r.assess_wnss({pan_pair(tmp_path)[1]!r}), 'a.html'), r.__file__"
     assert str(site) in printed(report, ["qgis", *NOT_IN_QGIS]) and Path(tmp_path, "a.html").exists()
-
-
-def test_public_names_are_documented():
-    manual = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
-    for name in rsiqa_plugin.__all__:
-        assert f"`{name}" in manual and not getattr(rsiqa_plugin, name).__doc__.startswith(f"{name}(")

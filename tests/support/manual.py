@@ -1,0 +1,27 @@
+"""Runs the manual's examples as they are printed."""
+
+import re
+import shlex
+import subprocess
+
+from scripts.package import ROOT
+from scripts.sample import write_sample
+from tests.support.rasters import scene, write
+
+DOCS = ROOT / "docs"
+
+
+def examples(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", (DOCS / page).read_text(encoding="utf-8"), re.M | re.S)
+
+
+def run_tool_examples(qgis_process, folder):
+    """On the sample, and on two days of maps: one that is retrieved exactly, and one that is not."""
+    write_sample(str(folder / "sample.tif"))
+    for side, gains in (("published", (1, 1)), ("retrieved", (1, 0.5))):
+        (folder / side).mkdir()
+        for day, gain in enumerate(gains, 1):
+            write(folder / side / f"2020-01-0{day}.tif", gain * (scene(40, 60) / 150))
+    launcher = f'qgis_process() {{ command {shlex.join(qgis_process.command)} "$@"; }}'
+    script = "\n".join([launcher, *examples("tools.md", "sh")])
+    subprocess.run(["bash", "-ec", script], cwd=folder, env=qgis_process.environment, check=True)

@@ -1,0 +1,68 @@
+"""The manual's examples run, its links lead somewhere, and it names the whole interface."""
+
+import csv
+import re
+
+import pytest
+
+import rsiqa_plugin
+from scripts.package import ROOT
+from scripts.sample import write_sample
+from tests.support.manual import DOCS, examples, run_tool_examples
+from tests.support.shared import DATA, needs_data
+
+PAGES = {path: path.read_text(encoding="utf-8") for path in (ROOT / "README.md", *sorted(DOCS.glob("*.md")))}
+
+
+def test_the_tools_examples(qgis_process, tmp_path):
+    run_tool_examples(qgis_process, tmp_path)
+    named = re.findall(r"OUTPUT\w*=([\w.-]+)", "".join(examples("tools.md", "sh")))
+    assert len(named) > 15 and all((tmp_path / name).stat().st_size for name in named)
+    days = list(csv.DictReader((tmp_path / "series.csv").read_text().splitlines()))
+    assert [day["INPUT"] for day in days] == ["2020-01-01.tif", "2020-01-02.tif"]
+    assert float(days[0]["SIMILARITY"]) == 1 > float(days[1]["SIMILARITY"])
+
+
+@pytest.mark.parametrize("code", examples("python.md", "python"), ids=["arrays", "files"])
+def test_the_python_examples(code, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_sample("sample.tif")
+    exec(code, {})
+
+
+@needs_data
+def test_the_worked_example_is_current():
+    heading, _, *days = re.findall(r"^\| Day .*\n.*\n.*\n.*", PAGES[DOCS / "tools.md"], re.M)[0].splitlines()
+    for day, *printed in (re.findall(r"[\d.-]+", line) for line in days):
+        maps = (
+            DATA / "grids" / f"tec_{centre}_{day.replace('-', '')}_12ut.tif" for centre in ("code", "esa")
+        )
+        scores = rsiqa_plugin.assess_colour_similarity(*maps).scores
+        found = [scores[key] for key in re.findall(r"`(\w+)`", heading)]
+        assert found == pytest.approx(list(map(float, printed)), rel=0.003)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_links(page):
+    for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", PAGES[page]):
+        target = (page.parent / file).resolve() if file else page
+        assert target.is_file()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", PAGES[target], re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
+
+
+def test_every_parameter_and_output_is_named(plugin):
+    from qgis.core import QgsApplication
+
+    manual = "".join(PAGES.values())
+    for tool in QgsApplication.processingRegistry().providerById("rsiqa").algorithms():
+        names = [each.name() for each in (*tool.parameterDefinitions(), *tool.outputDefinitions())]
+        assert [name for name in (tool.id(), *names) if not re.search(rf"\b{name}\b", manual)] == []
+
+
+def test_every_public_name_is_documented():
+    for name in rsiqa_plugin.__all__:
+        assert f"`{name}" in PAGES[DOCS / "python.md"]
+        # A dataclass without a docstring is given its signature as one.
+        assert not getattr(rsiqa_plugin, name).__doc__.startswith(f"{name}(")
