@@ -48,6 +48,8 @@ def colour_edges(name: str, shape: Shape, rows: int, columns: int) -> tuple[Arra
 
 @dataclass(frozen=True)
 class ColourScores(Scores):
+    """What `colour_similarity` returns."""
+
     histograms: Array
     """Pixel counts as (input and reference, block row, block column, bin)."""
 

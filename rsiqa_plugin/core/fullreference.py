@@ -43,6 +43,8 @@ def check_settings(name: str, shape: Shape, block_size: int, ratio: float, data_
 
 @dataclass(frozen=True)
 class ReferenceScores(Scores):
+    """What `reference_quality` returns."""
+
     bands: tuple[dict[str, float | None], ...]
     """The scores that have a meaning for one band, for each band."""
 

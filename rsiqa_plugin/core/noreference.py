@@ -66,6 +66,8 @@ class Method:
 
 @dataclass(frozen=True)
 class WnssScores(Scores):
+    """What `wnss` returns."""
+
     profile: tuple[float, ...]
     """The 8 subband values, coarse to fine."""
 
