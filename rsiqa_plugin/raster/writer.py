@@ -66,6 +66,8 @@ class GeoTiff:
         dataset, self.dataset = self.dataset, None
         # Before GDAL 3.8 only the last reference closes it; since then, a failure there is not raised.
         if hasattr(dataset, "Close"):
+            # A Close that raises has freed it all the same, and a second freeing would crash QGIS.
+            dataset.thisown = False
             dataset.Close()
 
 
