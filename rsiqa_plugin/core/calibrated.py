@@ -31,12 +31,12 @@ class Spans:
 
     @classmethod
     def of(cls, pixel_edges: Array, side: int) -> Spans:
-        parts = -(-np.diff(pixel_edges) // TILE)
-        cuts = [np.linspace(a, b, n + 1) for a, b, n in zip(pixel_edges, pixel_edges[1:], parts)]
-        starts, stops = (np.concatenate([cut[part] for cut in cuts]) for part in (slice(-1), slice(1, None)))
+        edges = np.append(0, np.cumsum(-(-np.diff(pixel_edges) // TILE)))
+        cuts = np.interp(np.arange(edges[-1] + 1), edges, pixel_edges)
+        starts, stops = cuts[:-1], cuts[1:]
         centred = np.floor((starts + stops - TILE) / (2 * CELL) + 0.5).astype(int)
         first = np.clip(centred, 0, max(side // CELL - PATCH, 0))
-        return cls(first, stops - starts, np.append(0, np.cumsum(parts)))
+        return cls(first, stops - starts, edges)
 
 
 @dataclass(frozen=True)

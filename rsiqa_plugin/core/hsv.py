@@ -15,13 +15,11 @@ HUE_EDGES = (20.5, 40.5, 75.5, 155.5, 190.5, 270.5, 295.5, 315.5)
 @cache
 def _hue_bins() -> Array:
     """9 H at 512 (R - G + 255) + (G - B + 255): hue depends on those two differences alone."""
-    red_green, green_blue = np.indices((511, 512)) - 255
-    red_blue = red_green + green_blue
-    length = np.sqrt(red_green**2 + red_blue * green_blue)
-    cosine = np.where(length == 0, 1, (red_green + red_blue) / (2 * np.maximum(length, 1)))
-    angle = np.degrees(np.arccos(np.clip(cosine, -1, 1)))
-    hue = np.where(green_blue >= 0, angle, 360 - angle)
-    return (9 * (np.searchsorted(HUE_EDGES, hue) % 8)).astype(np.uint8).ravel()
+    red_green, green_blue = np.ogrid[-255.0:256, -255.0:257]
+    # The angle of the paper's arc cosine, with its side of 180 degrees settled too.
+    hue = np.degrees(np.arctan2(3**0.5 * green_blue, 2 * red_green + green_blue))
+    hue[:, :255] += 360
+    return (9 * (np.searchsorted(HUE_EDGES, hue).astype(np.uint8) % 8)).ravel()
 
 
 @cache
