@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import rsiqa_plugin as rsiqa
 from rsiqa_plugin.core.windows import Window
-from rsiqa_plugin.raster.walk import windows
+from rsiqa_plugin.raster.tiling import windows
 from tests.support.masks import holes, slanted_footprint
 from tests.support.rasters import NORTH_UP, read, scene, write
 
@@ -155,9 +155,9 @@ def test_window_size_and_thread_count_change_only_rounding(pair, walk):
 
 
 @settings(quick, max_examples=200)
-@given(st.tuples(*[st.integers(0, 40)] * 2, *[st.integers(41, 150)] * 2), *[st.integers(1, 70)] * 3)
-def test_windows_cover_a_region_exactly_once(edges, side, step, panel):
+@given(st.tuples(*[st.integers(0, 40)] * 2, *[st.integers(41, 150)] * 2), *[st.integers(1, 70)] * 4)
+def test_windows_cover_a_region_exactly_once(edges, height, width, step, panel):
     region, covered = Window(*edges), np.zeros((150, 150), int)
-    for window in windows(region, side, step=step, panel=panel):
+    for window in windows(region, (height, width), step=step, panel=panel):
         window.cut(covered)[...] += 1
     assert (region.cut(covered) == 1).all() and covered.sum() == region.size

@@ -21,7 +21,8 @@ from ..raster.fill import settle_fill
 from ..raster.reader import Raster
 from ..raster.source import Masking, SourceLike
 from ..raster.staging import Staging
-from ..raster.walk import Walk, stage, window_side
+from ..raster.tiling import Cached, window_side
+from ..raster.walk import Walk, stage
 
 
 def degrade(
@@ -57,11 +58,11 @@ def degrade(
         return Pixels(values, valid)
 
     side = walk.window or max(int(window_side(len(raster.bands), 1024) / ratio), 16)
-    panel = int(raster.chunks.panel_width(int(side * ratio + 8 * max(sigmas))) / ratio)
-    tiles = output_windows(grid.shape, side, panel)
     with Staging(raster.files) as staging:
         path = staging.path_for(output)
         settle_fill(raster, stage(walk, 0, 0.1))
+        caches, margins = [Cached(raster.chunks, ratio, ratio)], int(8 * max(sigmas) / ratio) + 4
+        tiles = output_windows(grid.shape, side, caches, margins)
         write_derived(path, raster, grid, tiles, compute, stage(walk, 0.1, 1))
     return raster.notes
 

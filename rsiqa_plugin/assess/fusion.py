@@ -26,7 +26,8 @@ from ..raster.fill import settle_fill
 from ..raster.frame import Frame
 from ..raster.reader import Raster
 from ..raster.source import Masking, Source, SourceLike
-from ..raster.walk import Walk, run, stage, window_side
+from ..raster.tiling import window_side
+from ..raster.walk import Walk, run, stage
 from .assessment import (
     Assessment,
     BlockLayout,

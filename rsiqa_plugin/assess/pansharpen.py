@@ -20,10 +20,11 @@ from ..core.windows import Window
 from ..raster.align import layer_of
 from ..raster.derived import output_windows, write_derived
 from ..raster.fill import settle_fill
-from ..raster.frame import Frame
+from ..raster.frame import MARGINS, Frame
 from ..raster.source import Masking, SourceLike
 from ..raster.staging import Staging
-from ..raster.walk import Walk, run, stage, window_side
+from ..raster.tiling import window_side
+from ..raster.walk import Walk, run, stage
 from .sharpening import METHOD_TAG, PanPair
 
 
@@ -63,11 +64,11 @@ def pansharpen(
         return Pixels(chosen.fuse(e, p, low, statistics), None if valid is None else valid[None])
 
     side = walk.window or window_side(len(coarse.bands), 512)
-    tiles = output_windows(fine.shape, side, frame.panel(side))
     with Staging(frame.files) as staging:
         path = staging.path_for(output)
         settle_fill(coarse, stage(walk, 0, 0.03))
         settle_fill(fine, stage(walk, 0.03, 0.06))
+        tiles = output_windows(fine.shape, side, frame.caches, MARGINS)
         moments = reduce(PairMoments.__add__, run(stage(walk, 0.06, 0.35), look, tiles))
         valid = int(moments.count.max())
         check_any_valid((coarse.name, fine.name), valid)

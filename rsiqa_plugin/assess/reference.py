@@ -25,7 +25,8 @@ from ..core.windows import Window
 from ..raster.pair import Pair, open_pair
 from ..raster.source import Masking, SourceLike
 from ..raster.survey import band_histograms
-from ..raster.walk import Walk, run, stage, window_side
+from ..raster.tiling import window_side
+from ..raster.walk import Walk, run, stage
 from .assessment import (
     Assessment,
     BlockLayout,

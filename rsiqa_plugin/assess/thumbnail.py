@@ -7,7 +7,8 @@ import numpy as np
 from ..core.arrays import Array, Pixels
 from ..core.windows import Window
 from ..raster.reader import Raster
-from ..raster.walk import Walk, run, windows
+from ..raster.tiling import Cached, plan_windows
+from ..raster.walk import Walk, run
 
 LONGEST_SIDE = 1280
 _WINDOW = 1024
@@ -53,6 +54,6 @@ def thumbnail_of(raster: Raster, longest_side: int, walk: Walk) -> Thumbnail:
     """From a walk of its own."""
     raster = raster.subset(raster.shown)
     thumbnail = Thumbnail(raster.region, len(raster.bands), longest_side)
-    tiles = windows(raster.region, _WINDOW, panel=raster.chunks.panel_width(_WINDOW))
+    tiles = plan_windows(raster.region, _WINDOW, [Cached(raster.chunks)])
     list(run(walk, lambda window: thumbnail.take(window, raster.read(window)), tiles))
     return thumbnail

@@ -29,7 +29,8 @@ from ..raster.chunks import CACHE_BYTES
 from ..raster.reader import Raster
 from ..raster.source import Masking, SourceLike
 from ..raster.survey import band_histograms
-from ..raster.walk import Walk, run, stage, windows
+from ..raster.tiling import Cached, plan_windows
+from ..raster.walk import Walk, run, stage
 from .assessment import (
     Assessment,
     BlockLayout,
@@ -150,7 +151,7 @@ class _Scene:
         size = self.method.block_size
         side = max(walk.window or _WINDOW, size)
         region = part.region.snapped(size).clipped(Window.whole(part.shape))
-        tiles = windows(region, side, step=size, panel=part.chunks.panel_width(side + _MARGINS))
+        tiles = plan_windows(region, side, [Cached(part.chunks)], margins=_MARGINS, step=size)
         tasks = [(window, index) for window in tiles for index in range(len(bands))]
 
         def measure(task: tuple[Window, int]) -> tuple[int, WindowSums]:

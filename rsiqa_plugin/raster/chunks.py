@@ -6,6 +6,7 @@ file would be decoded several times over.
 
 from __future__ import annotations
 
+import math
 import threading
 from collections import OrderedDict
 from collections.abc import Callable
@@ -18,9 +19,8 @@ from ..core.arrays import Pixels, unless_all
 from ..core.windows import Shape, Window
 
 CACHE_BYTES = 96 * 2**20
-_CHUNK_BYTES = 4 * 2**20
-# Pixels this large are walked in small windows.
-_HYPERSPECTRAL_BYTES = 160
+_CHUNKS_IN_CACHE = 24
+_TILED_CHUNK_BYTES = 4 * 2**20
 
 
 class Chunks:
@@ -29,18 +29,47 @@ class Chunks:
     def __init__(
         self, load: Callable[[Window], Pixels], shape: Shape, file_block: Shape, pixel_bytes: int
     ) -> None:
-        self._load, self._bounds, self._pixel_bytes = load, Window.whole(shape), pixel_bytes
-        self._shape = _chunk_shape(shape, file_block, pixel_bytes)
+        self._load, self._bounds, self.pixel_bytes = load, Window.whole(shape), pixel_bytes
+        self._block = min(file_block[0], 1024), file_block[1]
+        self._striped = file_block[1] >= shape[1]
         self._lock = threading.Lock()
         self._held: OrderedDict[Window, Future[Pixels]] = OrderedDict()
         self._bytes = 0
         self.capacity = CACHE_BYTES
+        self.cut_for(1)
 
-    def panel_width(self, rows: int) -> int:
-        """How wide a run of windows `rows` high can be while all its chunks stay cached."""
-        height, width = self._shape
-        rows = min(rows + 2 * height, self._bounds.height)
-        columns = self.capacity // (rows * self._pixel_bytes)
+    @property
+    def _pixels(self) -> int:
+        return self.capacity // self.pixel_bytes
+
+    def _chunk_shape(self, strip_width: int) -> Shape:
+        """Whole blocks of the file where they are small enough."""
+        block_height, block_width = self._block
+        if self._striped:
+            pixels, width = self._pixels // _CHUNKS_IN_CACHE, strip_width
+        else:
+            pixels = _TILED_CHUNK_BYTES // self.pixel_bytes
+            width = max(min(pixels // max(block_height, 256), 4096) // block_width, 1) * block_width
+        height = max(min(pixels // width, 256) // block_height, 1) * block_height
+        while height * width * self.pixel_bytes > CACHE_BYTES // 3 and height > 1:
+            height = -(-height // 2)
+        return height, width
+
+    def tallest_read(self) -> float:
+        """How many rows can be read right across the raster with no strip decoded twice."""
+        if not self._striped or self._pixels >= self._bounds.size:
+            return math.inf
+        return self._pixels // self._bounds.width - 2 * self._chunk_shape(self._bounds.width)[0]
+
+    def cut_for(self, rows: int) -> int:
+        """Cut the chunks for reads `rows` high, and say how wide a run of them stays cached."""
+        parts = 1
+        if rows > self.tallest_read():
+            # A panel's margins reach into the next part, so two must fit.
+            fitting = self._pixels // min(2 * (rows + 2 * self._block[0]), self._bounds.height)
+            parts = -(-self._bounds.width // max(fitting, 256))
+        height, width = self._shape = self._chunk_shape(-(-self._bounds.width // parts))
+        columns = self._pixels // min(rows + 2 * height, self._bounds.height)
         return columns if columns >= self._bounds.width else max(columns // width - 1, 1) * width
 
     def read(self, window: Window, bands: slice) -> Pixels:
@@ -70,9 +99,9 @@ class Chunks:
                 self._held.move_to_end(place)
                 return self._held[place]
             future = self._held[place] = Future()
-            self._bytes += place.size * self._pixel_bytes
+            self._bytes += place.size * self.pixel_bytes
             while self._bytes > self.capacity and len(self._held) > 1:
-                self._bytes -= self._held.popitem(last=False)[0].size * self._pixel_bytes
+                self._bytes -= self._held.popitem(last=False)[0].size * self.pixel_bytes
         try:
             future.set_result(self._load(place))
         except BaseException as error:
@@ -84,23 +113,6 @@ class Chunks:
         with self._lock:
             self._held.clear()
             self._bytes = 0
-
-
-def _chunk_shape(shape: Shape, file_block: Shape, pixel_bytes: int) -> Shape:
-    """Whole blocks of the file where they are small enough, as wide as a panel allows."""
-    block_height, block_width = min(file_block[0], 1024), file_block[1]
-    pixels = _CHUNK_BYTES // pixel_bytes
-    if block_width >= shape[1]:
-        # Strips: a tall window over a very wide raster needs more than the cache holds.
-        window_rows = 1600 if pixel_bytes < _HYPERSPECTRAL_BYTES else 200
-        most = max(CACHE_BYTES // (min(shape[0], window_rows) * pixel_bytes), 256)
-        width = -(-shape[1] // -(-shape[1] // most))
-    else:
-        width = max(min(pixels // max(block_height, 256), 4096) // block_width, 1) * block_width
-    height = max(min(pixels // width, 256) // block_height, 1) * block_height
-    while height * width * pixel_bytes > CACHE_BYTES // 3 and height > 1:
-        height = -(-height // 2)
-    return height, width
 
 
 def _mosaic(window: Window, parts: list[tuple[Window, Pixels]]) -> Pixels:

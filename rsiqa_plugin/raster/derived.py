@@ -13,7 +13,8 @@ from .bands import BandFacts
 from .grid import Grid
 from .reader import Raster
 from .source import Source
-from .walk import Walk, run, window_side, windows
+from .tiling import Cached, plan_windows, window_side
+from .walk import Walk, run
 from .writer import created, tile_side
 
 
@@ -58,16 +59,16 @@ def write_derived(
             tiff.write(window, stored)
 
 
-def output_windows(shape: Shape, side: int, panel: int) -> list[Window]:
+def output_windows(shape: Shape, side: int, caches: Sequence[Cached], margins: int = 0) -> list[Window]:
     """Windows that fill whole tiles of the output, so that no compressed tile is written twice."""
-    return windows(Window.whole(shape), side, step=tile_side(side), panel=panel)
+    return plan_windows(Window.whole(shape), side, caches, margins=margins, step=tile_side(side))
 
 
 def write_copy(path: str, source: Source, walk: Walk) -> None:
     """Any raster as a GeoTIFF."""
     raster = Raster(source)
     side = window_side(len(raster.bands), 1024)
-    tiles = output_windows(raster.shape, side, raster.chunks.panel_width(side))
+    tiles = output_windows(raster.shape, side, [Cached(raster.chunks)])
 
     def values(window: Window) -> Pixels:
         pixels = raster.read(window)

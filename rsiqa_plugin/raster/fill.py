@@ -11,7 +11,8 @@ from ..core.arrays import Array
 from ..core.language import tr
 from ..core.windows import Shape, Window
 from .reader import Raster
-from .walk import Walk, run, stage, window_side, windows
+from .tiling import Cached, plan_windows, window_side, windows
+from .walk import Walk, run, stage
 
 Survey = TypeVar("Survey")
 
@@ -54,7 +55,7 @@ def _may_have_fill(raster: Raster, walk: Walk) -> bool:
     last_row, last_column = Window(height - 1, 0, height, width), Window(0, width - 1, height, width)
     edges = Window(0, 0, 1, width), last_row, Window(0, 0, height, 1), last_column
     side = max(window_side(len(raster.bands), 1024), *raster.file_block)
-    pieces = [piece for edge in edges for piece in windows(edge, side)]
+    pieces = [piece for edge in edges for piece in windows(edge, (side, side))]
     return any(run(stage(walk, 0, 0), lambda piece: raster.read_zeros(piece, keep=False).any(), pieces))
 
 
@@ -62,7 +63,7 @@ def _has_fill(raster: Raster, walk: Walk) -> bool:
     if not _may_have_fill(raster, walk):
         return False
     side = walk.window or window_side(len(raster.bands), 1024)
-    tasks = windows(raster.region, side, panel=raster.chunks.panel_width(side))
+    tasks = plan_windows(raster.region, side, [Cached(raster.chunks)])
     enough = _FILL_SHARE * raster.region.size
     runs, certain = _Runs(raster.shape), 0
 

@@ -9,9 +9,9 @@ from ..core.windows import Window
 from .align import Alignment, layer_of, overlap_of
 from .chunks import CACHE_BYTES
 from .reader import Raster
-from .walk import windows
+from .tiling import Cached, plan_windows
 
-_MARGINS = 96
+MARGINS = 96
 _SHARED_CACHE = 2 * CACHE_BYTES
 
 
@@ -25,10 +25,8 @@ class Frame:
         self.region = self._own(base.region)
         self.files = tuple(path for raster in self.rasters for path in raster.files)
         # Each gets the cache that the same ground needs in it.
-        self._densities = [self.alignment(raster).steps for raster in self.rasters]
-        needs = [
-            r.pixel_bytes * min(down * across, 4) for r, (down, across) in zip(self.rasters, self._densities)
-        ]
+        self.caches = [Cached(raster.chunks, *self.alignment(raster).steps) for raster in self.rasters]
+        needs = [chunks.pixel_bytes * min(down * across, 4) for chunks, down, across in self.caches]
         for raster, need in zip(self.rasters, needs):
             raster.chunks.capacity = min(int(_SHARED_CACHE * need / sum(needs)), CACHE_BYTES)
 
@@ -46,14 +44,7 @@ class Frame:
     def layer(self, raster: Raster, kernel: Kernel = cubic_weights) -> Layer:
         return self.cropped(self.alignment(raster).layer(layer_of(raster), kernel))
 
-    def panel(self, side: int) -> int:
-        """How wide a run of windows can be while every raster's chunks stay cached."""
-        return min(
-            int(raster.chunks.panel_width(int((side + _MARGINS) * down)) / across)
-            for raster, (down, across) in zip(self.rasters, self._densities)
-        )
-
     def windows(self, side: int, step: int = 1) -> list[Window]:
         """Windows over the blocks that hold anything to score."""
         region = self.region.snapped(step).clipped(Window.whole(self.shape))
-        return windows(region, side, step=step, panel=self.panel(max(side, step)))
+        return plan_windows(region, side, self.caches, margins=MARGINS, step=step)

@@ -15,7 +15,8 @@ from .fill import settle_fill
 from .frame import Frame
 from .reader import Raster
 from .source import Masking, SourceLike
-from .walk import Walk, run, stage, window_side
+from .tiling import window_side
+from .walk import Walk, run, stage
 
 
 def open_pair(

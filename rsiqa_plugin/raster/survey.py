@@ -9,7 +9,8 @@ from ..core.histogram import Histogram, Limits, resolved
 from ..core.windows import Window
 from .fill import survey_without_fill
 from .reader import Raster
-from .walk import Walk, run, stage, windows
+from .tiling import Cached, plan_windows
+from .walk import Walk, run, stage
 
 _WINDOW = 1024
 
@@ -17,7 +18,7 @@ _WINDOW = 1024
 def band_histograms(raster: Raster, walk: Walk, *, find_fill: bool) -> list[Histogram]:
     """Histograms that resolve the grey range. With `find_fill`, undeclared fill is settled too."""
     side = walk.window or _WINDOW
-    tiles = windows(raster.region, side, panel=raster.chunks.panel_width(side))
+    tiles = plan_windows(raster.region, side, [Cached(raster.chunks)])
     tasks = [(window, index) for window in tiles for index in range(len(raster.bands))]
 
     def survey(walk: Walk) -> list[Histogram]:

@@ -14,7 +14,6 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.errors import Cancelled
-from ..core.windows import Window
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -61,26 +60,6 @@ def stage(walk: Walk, start: float, stop: float) -> Walk:
         return progress(start + (stop - start) * furthest)
 
     return replace(walk, progress=mapped)
-
-
-def window_side(bands: int, largest: int, samples: int = 2**21) -> int:
-    """The side of a window that holds all bands in about `samples` values."""
-    return min(max(int((samples / bands) ** 0.5), 32), largest)
-
-
-def windows(region: Window, side: int, *, step: int = 1, panel: int | None = None) -> list[Window]:
-    """Tile `region` row by row within panels. Inner edges lie on multiples of `step`."""
-    side = max(side // step, 1) * step
-    panel = region.width + side if panel is None else max(panel // side, 1) * side
-    top, left = region.top - region.top % step, region.left - region.left % step
-    if panel + side > region.right - left:
-        panel += side
-    return [
-        Window(row, column, row + side, column + side).clipped(region)
-        for start in range(left, region.right, panel)
-        for row in range(top, region.bottom, side)
-        for column in range(start, min(start + panel, region.right), side)
-    ]
 
 
 def _keep_freed_memory(anchors: list[Array]) -> None:

@@ -1,0 +1,67 @@
+"""Rasters that are wide for the cache, which is made small here so that the files can be."""
+
+import numpy as np
+import pytest
+
+import rsiqa_plugin as rsiqa
+from rsiqa_plugin.core.arrays import Pixels
+from rsiqa_plugin.core.windows import Window
+from rsiqa_plugin.raster import chunks, frame
+from rsiqa_plugin.raster.tiling import Cached, plan_windows
+from tests.support.rasters import pan_pair, read
+
+
+def decoded_rows(shape, strip_rows, side, margins):
+    """Walks a striped raster of one byte a pixel. A strip is decoded whole for any part of it."""
+    whole, rows = Window.whole(shape), []
+
+    def load(window):
+        rows.append(window.height)
+        return Pixels(np.zeros((1, *window.shape), np.uint8), None)
+
+    cache = chunks.Chunks(load, shape, (strip_rows, shape[1]), 1)
+    cache.capacity = 2**20
+    tiles = plan_windows(whole, side, [Cached(cache)], margins=margins, step=16)
+    for window in tiles:
+        held = window.grown(margins // 2).clipped(whole)
+        assert held.size <= (side + margins) ** 2
+        cache.read(held, slice(None))
+    assert sum(window.size for window in tiles) == whole.size
+    return sum(rows)
+
+
+@pytest.mark.parametrize("width", [500, 2000, 4000, 9000])
+@pytest.mark.parametrize("strip_rows", [1, 16])
+def test_each_strip_is_decoded_once(width, strip_rows):
+    assert decoded_rows((1500, width), strip_rows, 512, 40) == 1500
+
+
+def test_strips_too_wide_for_the_flattest_window_go_by_panels():
+    # 120 rows of 30000 are 3.4 caches. Two parts must fit, and each is read for up to three panels.
+    assert decoded_rows((1500, 30000), 1, 512, 40) <= 3 * 8 * 1500
+
+
+@pytest.mark.parametrize("cache_bytes", [2**18, 2**20, 3 * 2**20])
+def test_the_shape_of_the_windows_changes_only_rounding(tmp_path, monkeypatch, cache_bytes):
+    ms, pan, truth = pan_pair(tmp_path, side=720)
+
+    def results():
+        fused, degraded = tmp_path / "fused.tif", tmp_path / "degraded.tif"
+        rsiqa.pansharpen(ms, pan, fused)
+        rsiqa.degrade(truth, degraded, blur_sigma=1, noise_sigma=5)
+        found = [
+            rsiqa.assess_wnss(truth, block_size=32),
+            rsiqa.assess_colour_similarity(truth, degraded),
+            rsiqa.assess_reference_quality(truth, degraded),
+            rsiqa.assess_fusion_quality([truth], ms, pan),
+        ]
+        numbers = [each.scores for each in found] + [each.blocks for each in found]
+        return [*numbers, {"degraded": read(degraded), "fused": read(fused)}]
+
+    square = results()
+    monkeypatch.setattr(chunks, "CACHE_BYTES", cache_bytes)
+    monkeypatch.setattr(frame, "CACHE_BYTES", cache_bytes)
+    for flat, expected in zip(results(), square):
+        for key, values in expected.items():
+            pair = (np.array(each, float) for each in (flat[key], values))
+            np.testing.assert_allclose(*pair, rtol=2e-3, atol=2e-3, err_msg=key)
