@@ -17,12 +17,11 @@ _WINDOW = 1024
 
 def band_histograms(raster: Raster, walk: Walk, *, find_fill: bool) -> list[Histogram]:
     """Histograms that resolve the grey range. With `find_fill`, undeclared fill is settled too."""
-    side = walk.window or _WINDOW
-    tiles = plan_windows(raster.region, side, [Cached(raster.chunks)])
-    tasks = [(window, index) for window in tiles for index in range(len(raster.bands))]
 
     def survey(walk: Walk) -> list[Histogram]:
         walk = stage(walk, 0, 1)
+        tiles = plan_windows(raster.region, walk.window or _WINDOW, [Cached(raster.chunks)])
+        tasks = [(window, index) for window in tiles for index in range(len(raster.bands))]
 
         def count(limits: Sequence[Limits | None]) -> list[Histogram]:
             def look(task: tuple[Window, int]) -> Histogram:
