@@ -148,8 +148,7 @@ class _Scene:
     def _measure(
         self, part: Raster, group: range, walk: Walk, bands: list[Band]
     ) -> Iterator[tuple[int, WindowSums]]:
-        size = self.method.block_size
-        side = max(walk.window or _WINDOW, size)
+        size, side = self.method.block_size, walk.window or _WINDOW
         region = part.region.snapped(size).clipped(Window.whole(part.shape))
         tiles = plan_windows(region, side, [Cached(part.chunks)], margins=_MARGINS, step=size)
         tasks = [(window, index) for window in tiles for index in range(len(bands))]

@@ -104,12 +104,10 @@ class Raster:
                 BandFacts(number, tr(name), np.dtype(np.uint8), 1.0, 0.0, None, "", colour, "")
                 for number, (name, colour) in enumerate(zip(_COLOUR_NAMES, _COLOURS), 1)
             ]
-        self.pixel_bytes = sum(band.dtype.itemsize for band in self.bands)
+        pixel_bytes = sum(band.dtype.itemsize for band in self.bands)
         # Weakly, or the cache would outlive its raster until the garbage collector's next full pass.
         owner = weakref.proxy(self)
-        self.chunks = Chunks(
-            lambda window: owner._load(window), self.shape, self.file_block, self.pixel_bytes + 1
-        )
+        self.chunks = Chunks(lambda window: owner._load(window), self.shape, self.file_block, pixel_bytes + 1)
 
     def subset(self, indexes: Sequence[int]) -> Raster:
         """The same raster with some of its bands, by position, and a cache of its own."""
