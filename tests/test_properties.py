@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 import rsiqa_plugin as rsiqa
 from rsiqa_plugin.core.windows import Window
 from rsiqa_plugin.raster.tiling import windows
+from tests.support.agreement import assert_agree, numbers_of
 from tests.support.masks import holes, slanted_footprint
-from tests.support.rasters import NORTH_UP, read, scene, write
+from tests.support.rasters import NORTH_UP, scene, write
 
 quick = settings(max_examples=15, derandomize=True, database=None, deadline=None)
 seeds = st.integers(0, 2**16)
@@ -145,13 +146,9 @@ def test_window_size_and_thread_count_change_only_rounding(pair, walk):
                 rsiqa.assess_reference_quality(test, truth, walk=walk),
                 rsiqa.assess_fusion_quality([test], ms, pan, block_size=40, walk=walk),
             ]
-            numbers = [each.scores for each in found] + [each.blocks for each in found]
-            return [*numbers, {"degraded": read(folder / "a.tif"), "fused": read(folder / "b.tif")}]
+            return numbers_of(found, degraded=folder / "a.tif", fused=folder / "b.tif")
 
-        for windowed, whole in zip(results(walk), results(rsiqa.Walk(threads=1, window=1024))):
-            for key, values in whole.items():
-                found, expected = (np.array(each, float) for each in (windowed[key], values))
-                np.testing.assert_allclose(found, expected, rtol=1e-3, atol=1e-3, err_msg=key)
+        assert_agree(results(walk), results(rsiqa.Walk(threads=1, window=1024)), 1e-3)
 
 
 @settings(quick, max_examples=200)

@@ -8,7 +8,8 @@ from rsiqa_plugin.core.arrays import Pixels
 from rsiqa_plugin.core.windows import Window
 from rsiqa_plugin.raster import chunks, frame
 from rsiqa_plugin.raster.tiling import Cached, plan_windows
-from tests.support.rasters import pan_pair, read
+from tests.support.agreement import assert_agree, numbers_of
+from tests.support.rasters import pan_pair
 
 
 def decoded_rows(shape, strip_rows, side, margins):
@@ -55,13 +56,9 @@ def test_the_shape_of_the_windows_changes_only_rounding(tmp_path, monkeypatch, c
             rsiqa.assess_reference_quality(truth, degraded),
             rsiqa.assess_fusion_quality([truth], ms, pan),
         ]
-        numbers = [each.scores for each in found] + [each.blocks for each in found]
-        return [*numbers, {"degraded": read(degraded), "fused": read(fused)}]
+        return numbers_of(found, degraded=degraded, fused=fused)
 
     square = results()
     monkeypatch.setattr(chunks, "CACHE_BYTES", cache_bytes)
     monkeypatch.setattr(frame, "CACHE_BYTES", cache_bytes)
-    for flat, expected in zip(results(), square):
-        for key, values in expected.items():
-            pair = (np.array(each, float) for each in (flat[key], values))
-            np.testing.assert_allclose(*pair, rtol=2e-3, atol=2e-3, err_msg=key)
+    assert_agree(results(), square, 2e-3)
