@@ -5,10 +5,14 @@ GDAL's exception mode and cache size belong to the whole application, so neither
 
 from __future__ import annotations
 
+import math
 import os
 import re
 import threading
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from functools import cached_property
+from types import SimpleNamespace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -18,12 +22,14 @@ from ..core.arrays import Array
 from ..core.errors import RsiqaError
 from ..core.language import tr
 from ..core.windows import Window
+from .heap import return_freed_memory
 from .source import Source
 
 Result = TypeVar("Result")
 
 _LISTED_SUBDATASETS = 30
 _CACHE_GROWTH = 48 * 2**20
+_LARGE_BLOCK = 8 * 2**20
 # Before GDAL 3.7, signed bytes are Byte with a flag.
 _FLAGGED_INT8 = not hasattr(gdal, "GDT_Int8")
 
@@ -137,33 +143,62 @@ def band_dtype(band: gdal.Band) -> np.dtype[Any]:
     return np.dtype(np.float32) if dtype == np.float16 else dtype
 
 
+class _Handle:
+    """An open dataset, and the bands whose blocks its reads leave in GDAL's cache."""
+
+    def __init__(self, source: Source) -> None:
+        self.dataset = open_dataset(source)
+        self.cache_used = gdal.GetCacheUsed()
+        self.bands = [self.dataset.GetRasterBand(number + 1) for number in range(self.dataset.RasterCount)]
+
+    @cached_property
+    def masks(self) -> list[gdal.Band]:
+        return [band.GetMaskBand() for band in self.bands if not band.GetMaskFlags() & gdal.GMF_ALL_VALID]
+
+
 class Handles:
-    """Reads one source from any thread, and keeps GDAL's block cache from growing."""
+    """Reads one source from any thread, and keeps GDAL's block cache from growing.
+
+    A handle keeps a block of every band, packed and unpacked. So each thread has its own only while
+    blocks are small; else they take turns with one.
+    """
 
     def __init__(self, source: Source) -> None:
         self.source = source
-        self._local = threading.local()
+        handle = _Handle(source)
+        self._block_pixels = math.prod(handle.bands[0].GetBlockSize())
+        together = handle.dataset.GetMetadataItem("INTERLEAVE", "IMAGE_STRUCTURE") != "BAND"
+        pixel_bytes = band_dtype(handle.bands[0]).itemsize * (len(handle.bands) if together else 1)
+        self._large = self._block_pixels * pixel_bytes > _LARGE_BLOCK
+        self._slot: Any = SimpleNamespace() if self._large else threading.local()
+        self._turn: AbstractContextManager[Any] = threading.Lock() if self._large else nullcontext()
+        self._slot.handle = handle
+
+    @property
+    def _handle(self) -> _Handle:
+        if getattr(self._slot, "handle", None) is None:
+            self._slot.handle = _Handle(self.source)
+        return self._slot.handle
 
     @property
     def dataset(self) -> gdal.Dataset:
-        """The calling thread's own handle."""
-        if getattr(self._local, "dataset", None) is None:
-            self._local.dataset = open_dataset(self.source)
-            self._local.cache_used = gdal.GetCacheUsed()
-        return self._local.dataset
+        """For a look at the file before any walk."""
+        return self._handle.dataset
 
     def read(self, window: Window, bands: Sequence[int], dtype: np.dtype[Any]) -> Array:
         """Stored values as (band, row, column)."""
         out = np.empty((len(bands), *window.shape), dtype)
         buffer = out.view(np.uint8) if dtype == np.int8 and _FLAGGED_INT8 else out
-        if len(bands) == 1:
-            self._read(self.dataset.GetRasterBand(bands[0]), window, buf_obj=buffer[0])
-        else:
-            self._read(self.dataset, window, buf_obj=buffer, band_list=list(bands))
+        with self._turn:
+            if len(bands) == 1:
+                self._read(self._handle.bands[bands[0] - 1], window, buf_obj=buffer[0])
+            else:
+                self._read(self.dataset, window, buf_obj=buffer, band_list=list(bands))
         return out
 
     def read_mask(self, window: Window, band: int) -> Array:
-        return self._read(self.dataset.GetRasterBand(band).GetMaskBand(), window) != 0
+        with self._turn:
+            return self._read(self._handle.bands[band - 1].GetMaskBand(), window) != 0
 
     def _read(self, origin: Any, window: Window, **options: Any) -> Array:
         place = (window.left, window.top, window.width, window.height)
@@ -177,16 +212,15 @@ class Handles:
 
     def release(self) -> None:
         """Drop the blocks that this thread's reads left in GDAL's cache."""
-        dataset = self.dataset
-        width, height = dataset.GetRasterBand(1).GetBlockSize()
-        if width * height > _CACHE_GROWTH // 4:
+        if self._block_pixels > _CACHE_GROWTH // 4:
             return  # a file stored as one giant block would be decoded again for every window
-        # Band by band: flushing the dataset would make a JPEG or PNG start decoding from the top.
-        for number in range(1, dataset.RasterCount + 1):
-            band = dataset.GetRasterBand(number)
-            band.FlushCache()
-            if not band.GetMaskFlags() & gdal.GMF_ALL_VALID:
-                band.GetMaskBand().FlushCache()
-        # A VRT's sources may keep blocks that only closing them frees.
-        if gdal.GetCacheUsed() > self._local.cache_used + _CACHE_GROWTH:
-            self._local.dataset = None
+        with self._turn:
+            handle = self._handle
+            # Band by band: flushing the dataset would make a JPEG or PNG start decoding from the top.
+            for band in (*handle.bands, *handle.masks):
+                band.FlushCache()
+            # A VRT's sources may keep blocks that only closing them frees.
+            if gdal.GetCacheUsed() > handle.cache_used + _CACHE_GROWTH:
+                self._slot.handle = None
+        if self._large:
+            return_freed_memory()

@@ -6,14 +6,12 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Optional, TypeVar
 
-import numpy as np
-
 from ..core.arrays import Array
 from ..core.errors import Cancelled
+from .heap import keep_freed_memory
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -24,7 +22,6 @@ Progress = Callable[[float], Optional[bool]]
 # Each thread holds a window's temporaries, and beyond this the GIL leaves little to gain.
 _MOST_THREADS = 4
 _POLL_SECONDS = 0.2
-_LARGEST_TEMPORARY, _HEAP_BLOCKS = 30 * 2**20, 6
 
 
 def available_threads() -> int:
@@ -62,25 +59,13 @@ def stage(walk: Walk, start: float, stop: float) -> Walk:
     return replace(walk, progress=mapped)
 
 
-def _keep_freed_memory(anchors: list[Array]) -> None:
-    """Makes glibc keep this thread's freed temporaries for its next window, while `anchors` lives.
-
-    Otherwise every 4 KB of them costs a page fault, and every release interrupts the other threads.
-    glibc maps large blocks one by one until it has seen one freed, and shrinks a thread's heap only
-    from its end. So one block is freed, and one is left at the end. None is touched, so none takes RAM.
-    """
-    with suppress(MemoryError):
-        np.empty(_LARGEST_TEMPORARY, np.uint8)
-        anchors.append([np.empty(_LARGEST_TEMPORARY, np.uint8) for _ in range(_HEAP_BLOCKS)].pop())
-
-
 def run(walk: Walk, work: Callable[[Task], Result], tasks: Sequence[Task]) -> Iterator[Result]:
     """Yield `work(task)` for each task in order, with only a few results held at a time."""
     threads = max(walk.threads or available_threads(), 1)
     report(walk, 0.0)
     anchors: list[Array] = []
     pending: deque[Future[Result]] = deque()
-    with ThreadPoolExecutor(threads, "rsiqa", _keep_freed_memory, (anchors,)) as pool:
+    with ThreadPoolExecutor(threads, "rsiqa", keep_freed_memory, (anchors,)) as pool:
         try:
             for done in range(len(tasks)):
                 for task in tasks[done + len(pending) : done + 2 * threads]:

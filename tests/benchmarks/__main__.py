@@ -68,6 +68,7 @@ def speed():
 def scale():
     cases = [("wnss", 20000, 1, layout) for layout in ("tiled", "striped", "compressed")]
     cases += [(tool, 20000, 1, "compressed") for tool in ("screen", "degrade")]
+    cases += [("referencequality", 20000, 3, "tall strips")]
     growth(cases + [(tool, 20000, 3, "compressed") for tool in ("coloursimilarity", *_MULTIBAND)])
 
 

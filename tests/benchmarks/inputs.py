@@ -16,6 +16,7 @@ LAYOUTS = {
     "tiled": ["TILED=YES"],
     "striped": [],
     "compressed": ["COMPRESS=DEFLATE", "ZLEVEL=1", "PREDICTOR=2"],
+    "tall strips": ["COMPRESS=DEFLATE", "ZLEVEL=1", "PREDICTOR=2", "BLOCKYSIZE=256"],
     "compressed tiles": ["COMPRESS=DEFLATE", "ZLEVEL=1", "PREDICTOR=2", "TILED=YES"],
 }
 

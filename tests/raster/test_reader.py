@@ -12,6 +12,8 @@ from rsiqa_plugin.core.windows import Window
 from rsiqa_plugin.raster.chunks import Chunks
 from rsiqa_plugin.raster.fill import settle_fill
 from rsiqa_plugin.raster.reader import Raster
+from rsiqa_plugin.raster.tiling import windows
+from rsiqa_plugin.raster.walk import run
 from tests.support.masks import slanted_footprint
 from tests.support.rasters import box, scene, write
 from tests.support.shared import DATA, needs_data
@@ -196,3 +198,15 @@ def test_no_cache_outlives_its_run(tmp_path):
         assert caches() == before
     finally:
         gc.enable()
+
+
+def test_threads_take_turns_with_strips_too_large_to_hold_one_each(tmp_path):
+    values = np.random.default_rng(0).integers(1, 4000, (3, 1500, 2100), np.uint16)
+    values[:, 700:900, 100:300] = 0
+    path = write(tmp_path / "tall.tif", values, nodata=0, options=["COMPRESS=LZW", "BLOCKYSIZE=700"])
+    raster = Raster(path)
+    raster.chunks.capacity = 2**20
+    tiles = windows(Window.whole(raster.shape), (400, 600))
+    for window, pixels in zip(tiles, run(Walk(threads=4), raster.read, tiles)):
+        np.testing.assert_array_equal(pixels.values, window.cut(values))
+        assert pixels.valid_values().size == np.count_nonzero(window.cut(values))
