@@ -14,7 +14,7 @@ from ..core.language import tr
 from ..core.limits import MOST_BLUR, MOST_RATIO
 from ..core.mtf import find_sensor, mtf_sigma
 from ..core.noise import white_noise
-from ..core.resample import Resampler, Weights, gaussian
+from ..core.resample import Line, Resampler, Weights, gaussian
 from ..core.windows import Window
 from ..raster.derived import output_windows, write_derived
 from ..raster.fill import settle_fill
@@ -94,7 +94,7 @@ def _filtered(raster: Raster, centres: list[Array], sigmas: list[float]) -> Pixe
             Weights.of(places, gaussian(max(sigma, 0.1)), radius, size, mirror=True)
             for places, size in zip(centres, raster.shape)
         )
-        resamplers[sigma] = Resampler(rows, columns)
+        resamplers[sigma] = Resampler(Line(rows), Line(columns))
     planes, masks = [], []
     nearest = [np.floor(places + 0.5).astype(int) for places in centres]
     for index, sigma in enumerate(sigmas):

@@ -14,6 +14,7 @@ Array = NDArray[Any]
 
 # No measurement is this large, and the usual float fill values (3.4e38, 9.97e36) are larger.
 LARGEST_VALUE = 1e30
+GROUP_SAMPLES = 600_000
 
 
 class Pixels(NamedTuple):
@@ -64,6 +65,15 @@ def pivot(bands: Array, valid: Array | None) -> Array:
     """One valid value of each band, shaped to broadcast over it."""
     first = 0 if valid is None else valid.reshape(len(valid), -1).argmax(axis=1)
     return bands.reshape(len(bands), -1)[np.arange(len(bands)), first][:, None, None]
+
+
+def band_groups(bands: Array) -> list[slice]:
+    """Bands to take at a time: few enough for the CPU's cache, and enough that Python's share is small.
+
+    Python runs on one thread at a time, so its share is what limits the gain from more of them.
+    """
+    size = max(GROUP_SAMPLES // max(bands[0].size, 1), 1)
+    return [slice(first, first + size) for first in range(0, len(bands), size)]
 
 
 def working_type(*arrays: Array) -> np.dtype[Any]:

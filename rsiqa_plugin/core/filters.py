@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -48,31 +49,37 @@ def row_products(first: Array, second: Array) -> Array:
     return out
 
 
-def correlate_down(plane: Array, bank: tuple[Taps, ...], step: int = 1) -> Array:
-    """Slide each filter of `bank` down a finite float plane, `step` rows at a time, where it fits.
+def correlate_down(planes: Array, bank: tuple[Taps, ...], step: int = 1) -> Array:
+    """Slide each filter of `bank` down finite float planes, `step` rows at a time, where it fits.
 
     The filters' outputs alternate row by row. A transposed view costs no more than a plain one.
     """
-    matrix = _banded(bank, step, plane.dtype.str)
-    filters, length, width = len(bank), len(bank[0]), plane.shape[1]
-    count = max((plane.shape[0] - length) // step + 1, 0)
-    out = np.empty((count * filters, width), plane.dtype)
+    matrix = _banded(bank, step, planes.dtype.str)
+    (*lead, height, width), filters, length = planes.shape, len(bank), len(bank[0])
+    count = max((height - length) // step + 1, 0)
+    out = np.empty((*lead, count * filters, width), planes.dtype)
     positions = len(matrix) // filters
     groups, rest = divmod(count, positions)
     done = groups * len(matrix)
     if groups:
-        strides = (plane.strides[0] * positions * step, *plane.strides)
-        stack = as_strided(plane, (groups, matrix.shape[1], width), strides, writeable=False)
-        product(matrix, stack, out[:done].reshape(groups, len(matrix), width))
+        stack = row_groups(planes, groups, matrix.shape[1], positions * step)
+        product(matrix, stack, out[..., :done, :].reshape(*lead, groups, len(matrix), width))
     if rest:
         first, reach = groups * positions * step, (rest - 1) * step + length
-        product(matrix[: rest * filters, :reach], plane[first : first + reach], out[done:])
+        product(matrix[: rest * filters, :reach], planes[..., first : first + reach, :], out[..., done:, :])
     return out
 
 
-def correlate(plane: Array, down: Taps, across: Taps | None = None) -> Array:
+def row_groups(planes: Array, count: int, rows: int, step: int) -> Array:
+    """A view as (..., group, row, column) of `count` groups of `rows`, each `step` below the last."""
+    *lead, down, across = planes.strides
+    shape = (*planes.shape[:-2], count, rows, planes.shape[-1])
+    return as_strided(planes, shape, (*lead, down * step, down, across), writeable=False)
+
+
+def correlate(planes: Array, taps: Taps) -> Array:
     """A separable filter at every position where it fits."""
-    return correlate_down(correlate_down(plane.T, (across or down,)).T, (down,))
+    return correlate_down(correlate_down(planes.swapaxes(-1, -2), (taps,)).swapaxes(-1, -2), (taps,))
 
 
 def gaussian_taps(sigma: float, radius: int | None = None) -> Taps:
@@ -98,21 +105,22 @@ def clear_windows(valid: Array | None, size: int) -> Array | None:
     return None if valid is None else ~any_within(~valid, size)
 
 
-def flattened(plane: Array) -> Array:
-    """A plane as one run. A shift along it is a contiguous pass, about twice as fast as one over rows.
+def flattened(planes: Array) -> Array:
+    """Planes as one run. A shift along it is a contiguous pass, about twice as fast as one over rows.
 
-    Shifts wrap round the ends of the rows, and `unflattened` cuts those columns off.
+    Shifts wrap round the ends of the rows and planes, and `unflattened` cuts those parts off.
     """
-    return np.ascontiguousarray(plane).reshape(-1)
+    return np.ascontiguousarray(planes).reshape(-1)
 
 
 def unflattened(run: Array, shape: tuple[int, ...], lost: int) -> Array:
-    """What a filter of `lost` + 1 pixels a side made of a flattened plane of `shape`."""
-    return as_strided(run, (shape[0] - lost, shape[1] - lost), (shape[1] * run.itemsize, run.itemsize))
+    """What a filter of `lost` + 1 pixels a side made of flattened planes of `shape`."""
+    strides = [math.prod(shape[axis + 1 :]) * run.itemsize for axis in range(len(shape))]
+    return np.ndarray((*shape[:-2], shape[-2] - lost, shape[-1] - lost), run.dtype, run, strides=strides)
 
 
 def box_sums(run: Array, width: int, size: int) -> Array:
-    """The sum of every `size` x `size` window of a flattened plane, from sums of doubling length.
+    """The sum of every `size` x `size` window of flattened planes, from sums of doubling length.
 
     It overwrites `run`: a sum that reads only ahead of where it writes stays in the cache.
     """

@@ -21,7 +21,16 @@ from .limits import check_blocks, check_side
 from .moments import Blocks, PairMoments
 from .pairs import ReadPair, check_any_valid, check_band_counts, check_same_scale, pair_in_memory
 from .qindex import q2n, q_index
-from .referencetile import Comparison, Tile, mirrored_blocks, sam_sums, scc_sums, sliding_q_sums, ssim_sums
+from .referencetile import (
+    Comparison,
+    Tile,
+    error_sums,
+    mirrored_blocks,
+    sam_sums,
+    scc_sums,
+    sliding_q_sums,
+    ssim_sums,
+)
 from .result import BlockCanvas, Scores
 from .ssim import RADIUS
 from .windows import Shape, Window
@@ -115,14 +124,13 @@ def measure_window(read: ReadPair, comparison: Comparison, window: Window) -> Wi
         y_blocks.variance,
         covariance.diagonal(0, -2, -1),
     )
-    errors = np.stack([tile.summed(np.square(b - a), window) for a, b in zip(x, y)], axis=-1)
     if window.height % size or window.width % size:
         x_blocks, y_blocks = mirrored_blocks(tile)
         covariance = x_blocks.covariance(y_blocks)
     whole = x_blocks.count[..., None] == size * size
     variances = x_blocks.variance + y_blocks.variance
     totals = {
-        "squared error": errors,
+        "squared error": error_sums(tile),
         "Q2N": q2n(x_blocks, y_blocks, covariance)[..., None] * whole,
         "Q2N count": whole,
         "Q": q_index(x_blocks.mean, y_blocks.mean, variances, covariance.diagonal(0, -2, -1)) * whole,

@@ -48,7 +48,7 @@ def measure_window(fusion: Fusion, found: Survey, data_range: float, window: Win
     valid, clear = tile.mask(window), tile.detail_mask(window)
 
     def detail_blocks(floats: Array, limits: list[Limits]) -> Blocks:
-        return Blocks.of(list(map(iq4.laplacian, tile.part(floats, window.grown(1)), limits)), clear, size)
+        return Blocks.of(iq4.laplacians(tile.part(floats, window.grown(1)), limits), clear, size)
 
     colours = Blocks.of(tile.part(multispectral, window), valid, size)
     pan_detail = detail_blocks(pan, found.limits[0])

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import reduce
 
@@ -68,8 +67,8 @@ class Tile:
             inner.cut(inside, window)[...] = True
         return both(inside, clear_windows(self.mask(window.grown(1)), 3))
 
-    def details(self, floats: Array, window: Window) -> Iterable[Array]:
-        return map(iq4.laplacian, self.part(floats, window.grown(1)))
+    def details(self, floats: Array, window: Window) -> Array:
+        return iq4.laplacians(self.part(floats, window.grown(1)))
 
 
 class QnrTile:

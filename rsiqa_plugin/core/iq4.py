@@ -10,7 +10,7 @@ from itertools import combinations
 
 import numpy as np
 
-from .arrays import Array, divide
+from .arrays import Array, band_groups, divide
 from .filters import flattened, unflattened
 from .histogram import Limits
 from .moments import Blocks
@@ -23,20 +23,25 @@ DETAIL_PERCENTS: Limits = (2, 98)
 _FEWEST_PIXELS = SMALLEST_BLOCK**2
 
 
-def laplacian(plane: Array, limits: Limits | None = None) -> Array:
+def laplacians(bands: Array, limits: list[Limits] | None = None) -> Array:
     """8 in the centre and -1 round it, at every pixel but the outermost; from 0 to 1 between `limits`."""
-    run, width = flattened(plane), plane.shape[1]
-    rows = run[: -2 * width] + run[width:-width]
-    rows += run[2 * width :]
-    detail = run[width + 1 : -width - 1] * 9
-    for start in range(3):
-        detail -= rows[start : start + len(detail)]
-    if limits is not None:
-        low, high = limits
-        np.minimum(np.maximum(detail, low, out=detail), high, out=detail)
-        detail -= low
-        detail *= 1 / (high - low) if high > low else 0
-    return unflattened(detail, plane.shape, 2)
+    out, width = np.empty((len(bands), bands[0].size), bands.dtype), bands.shape[-1]
+    for group in band_groups(bands):
+        run, own = flattened(bands[group]), out[group]
+        rows = run[: -2 * width] + run[width:-width]
+        rows += run[2 * width :]
+        detail, rest = own.reshape(-1)[: len(rows) - 2], own.reshape(-1)[len(rows) - 2 :]
+        np.multiply(run[width + 1 : -width - 1], 9, out=detail)
+        for start in range(3):
+            detail -= rows[start : start + len(detail)]
+        if limits is not None:
+            ends = [(low, high, 1 / (high - low) if high > low else 0) for low, high in limits[group]]
+            low, high, gain = np.array(ends, bands.dtype).T[..., None]
+            rest[...] = 0
+            np.minimum(np.maximum(own, low, out=own), high, out=own)
+            own -= low
+            own *= gain
+    return unflattened(out.reshape(-1), bands.shape, 2)
 
 
 def spectral(fused: Blocks, multispectral: Blocks, data_range: float) -> tuple[Array, Array]:

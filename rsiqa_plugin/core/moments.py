@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,19 +23,19 @@ class Blocks:
     variance: Array
 
     @classmethod
-    def of(cls, bands: Array | Sequence[Array], valid: Array | None, size: int) -> Blocks:
+    def of(cls, bands: Array, valid: Array | None, size: int) -> Blocks:
         """From finite planes. Blocks at the bottom and right may be short."""
         short = [(0, -side % size) for side in bands[0].shape]
         if short[0][1] or short[1][1]:
             valid = np.pad(np.ones(bands[0].shape, bool) if valid is None else valid, short)
-            bands = [np.pad(band, short) for band in bands]
+            bands = np.pad(bands, [(0, 0), *short])
         values = _cut(bands, size)
         # Relative to one of its own pixels, a constant block has exactly no variance.
         if valid is None:
             count, first = np.full(values.shape[:2], size * size), values[..., :1].copy()
             values -= first
         else:
-            mask = _cut([valid], size)
+            mask = _cut(valid[None], size)
             count = mask.sum(axis=(2, 3))
             first = np.take_along_axis(values, mask.argmax(axis=3)[..., None], axis=3)
             values -= first
@@ -55,12 +54,13 @@ class Blocks:
         return sums / np.maximum(self.count, 1)[..., None, None]
 
 
-def _cut(bands: Array | Sequence[Array], size: int) -> Array:
-    rows, columns = (side // size for side in bands[0].shape)
-    out = np.empty((rows, columns, len(bands), size, size), bands[0].dtype)
-    for index, band in enumerate(bands):
-        out[:, :, index] = band.reshape(rows, size, columns, size).swapaxes(1, 2)
-    return out.reshape(rows, columns, len(bands), size * size)
+def _cut(bands: Array, size: int) -> Array:
+    count, rows, columns = len(bands), bands.shape[1] // size, bands.shape[2] // size
+    if bands.strides[-1] != bands.itemsize:
+        bands = np.ascontiguousarray(bands)
+    # With a block's row as one item, the copy is four times as fast.
+    lines = bands.view(f"V{size * bands.itemsize}").reshape(count, rows, size, columns)
+    return lines.transpose(1, 3, 0, 2).copy().view(bands.dtype).reshape(rows, columns, count, size * size)
 
 
 @dataclass(frozen=True)

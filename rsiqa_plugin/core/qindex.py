@@ -32,16 +32,14 @@ def q_matrix(x: Blocks, y: Blocks) -> Array:
 
 
 def sliding_q(x: Array, y: Array, size: int, valid: Array | None) -> Array:
-    """q in every window that fits two finite planes. Windows that touch invalid pixels hold no meaning."""
-    width, area = x.shape[1], size * size
+    """q in every window that fits two stacks of finite planes; meaningless where one touches NoData."""
+    width, area = x.shape[-1], size * size
     s, wide = flattened(x.astype(float)), flattened(y.astype(float))
     d = s - wide
     s += wide
-    # Far from zero, even float64 squares would lose the variance.
-    sample = s[::61] if valid is None else s[::61][valid.reshape(-1)[::61]]
-    offset = sample.mean() if sample.size and np.ptp(sample) < 1e-3 * np.abs(sample).min() else 0
-    if offset:
-        s -= offset
+    offsets = _offsets(s.reshape(len(x), -1), valid)
+    if offsets is not None:
+        s -= offsets
     # With s = x + y and d = x - y: var s - var d = 4 cov, and var s + var d = 2 (var x + var y).
     spread_s = box_sums(np.square(s, out=wide), width, size)
     spread_d, sum_s, square_d = (box_sums(run, width, size) for run in (np.square(d), s, d))
@@ -50,8 +48,8 @@ def sliding_q(x: Array, y: Array, size: int, valid: Array | None) -> Array:
     for spread, square in ((spread_s, square_s), (spread_d, np.square(square_d, out=square_d))):
         spread *= area
         spread -= square
-    if offset:
-        square_s = np.square(sum_s + offset * area)
+    if offsets is not None:
+        square_s = np.square(sum_s + offsets[: len(sum_s)] * area)
     covariance, variances = (
         np.subtract(spread_s, spread_d, out=sum_s),
         np.add(spread_s, spread_d, out=spread_s),
@@ -69,13 +67,22 @@ def sliding_q(x: Array, y: Array, size: int, valid: Array | None) -> Array:
     return np.where(squares == 0, 1.0, _likeness(product / 2, squares) * structure)
 
 
-def _varies(plane: Array, size: int) -> Array:
+def _offsets(runs: Array, valid: Array | None) -> Array | None:
+    """The level of each band that lies so far from zero that even float64 squares would lose its variance."""
+    sample = runs[:, ::61] if valid is None else runs[:, ::61][:, valid.reshape(-1)[::61]]
+    if not sample.size:
+        return None
+    low, high = sample.min(axis=1), sample.max(axis=1)
+    far = high - low < 1e-3 * np.maximum(low, -high)
+    return np.repeat(far * sample.mean(axis=1), runs.shape[1]) if far.any() else None
+
+
+def _varies(planes: Array, size: int) -> Array:
     """Tested on the values, since rounding leaves a computed variance above 0."""
-    down, across = plane[1:] != plane[:-1], plane[:, 1:] != plane[:, :-1]
+    down, across = planes[:, 1:] != planes[:, :-1], planes[..., 1:] != planes[..., :-1]
     return any_within(down, size - 1, size) | any_within(across, size, size - 1)
 
 
-@lru_cache(maxsize=8)
 def product_signs(n: int) -> Array:
     """T[i, j]: the sign of e_i conj(e_j) under the Cayley-Dickson product, for n a power of two."""
     signs: Array = np.ones((1, 1), np.int8)
@@ -91,13 +98,19 @@ def _padded_count(bands: int) -> int:
     return 1 << (bands - 1).bit_length()
 
 
+@lru_cache(maxsize=8)
+def _product_terms(bands: int) -> tuple[Array, Array]:
+    """[i, k]: where in a flat covariance matrix band i's term of component k lies, and its sign."""
+    i, k = np.ogrid[:bands, : _padded_count(bands)]
+    j = i ^ k
+    return i * bands + j % bands, product_signs(k.size)[i, j] * (j < bands).astype(float)
+
+
 def hypercomplex_q(square_x: Array, square_y: Array, variances: Array, covariance: Array) -> Array:
     """L * 2|c| / V, from the squared lengths of the mean vectors and the bands' covariance matrix."""
-    bands = covariance.shape[-1]
-    n = _padded_count(bands)
-    signs, c = product_signs(n), np.zeros((*covariance.shape[:-2], n))
-    for i in range(bands):
-        c[..., i ^ np.arange(bands)] += signs[i, :bands] * covariance[..., i, :]
+    places, signs = _product_terms(covariance.shape[-1])
+    terms = covariance.reshape(*covariance.shape[:-2], -1).take(places, axis=-1)
+    c = np.einsum("...ik,ik->...k", terms, signs)
     length = np.sqrt(np.square(c).sum(axis=-1))
     return _likeness(np.sqrt(square_x) * np.sqrt(square_y), square_x + square_y) * _likeness(
         length, variances

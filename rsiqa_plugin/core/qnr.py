@@ -47,7 +47,10 @@ class MtfFilter:
 
     def __call__(self, bands: Array, valid: Array | None) -> Array:
         """Filter bands that have a margin of `radius`, and 0 where they are not valid."""
-        filtered = np.array([correlate(band, taps) for band, taps in zip(bands, self.taps)])
+        if len(set(self.taps)) == 1:
+            filtered = correlate(bands, self.taps[0])
+        else:
+            filtered = np.array([correlate(band, taps) for band, taps in zip(bands, self.taps)])
         for taps in set(self.taps) if valid is not None else ():
             share = correlate(np.asarray(valid, bands.dtype), taps) / sum(taps) ** 2
             filtered[[own == taps for own in self.taps]] /= np.maximum(share, 0.01)

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array, working_type
+from .arrays import Array, band_groups, working_type
 from .filters import clear_windows, flattened, unflattened
 from .moments import Blocks
 from .pairs import ReadPair
@@ -38,22 +39,26 @@ class Tile:
         dtype = working_type(pixels.test, pixels.reference)
         self.y, self.x = (side.zeroed(dtype) for side in pixels.sides())
         self.valid = pixels.valid
-        self.edges = [block_edges(0, side, size) for side in window.shape]
-        self.sizes = np.outer(*map(np.diff, self.edges))
+        self._edges = {window: [block_edges(0, side, size) for side in window.shape]}
+        self.sizes = np.outer(*map(np.diff, self._edges[window]))
+        self.groups = band_groups(self.x)
 
     def cut(self, window: Window) -> tuple[Array, Array, Array | None]:
         valid = None if self.valid is None else window.cut(self.valid, self.held)
         return window.cut(self.x, self.held), window.cut(self.y, self.held), valid
 
     def summed(self, values: Array, held: Window, counted: Array | None = None) -> Array:
-        """Block sums of a plane that holds `held`, a part of the window."""
-        edges = self.edges
-        if held != self.window:
-            edges = [
+        """Block sums of planes that hold `held`, a part of the window."""
+        if held not in self._edges:
+            self._edges[held] = [
                 np.clip(each + start - own, 0, side)
-                for each, start, own, side in zip(edges, self.window, held, held.shape)
+                for each, start, own, side in zip(self._edges[self.window], self.window, held, held.shape)
             ]
-        return block_sums(values if counted is None else values * counted, *edges)
+        return block_sums(values if counted is None else values * counted, *self._edges[held])
+
+    def by_band(self, sums: Callable[[slice], Array]) -> Array:
+        """The block sums of each group of bands, joined along a last axis."""
+        return np.moveaxis(np.concatenate([sums(group) for group in self.groups], axis=-3), -3, -1)
 
     def inner(self, radius: int) -> Window:
         return self.window.clipped(self.bounds.grown(-radius))
@@ -72,27 +77,31 @@ def mirrored_blocks(tile: Tile) -> tuple[Blocks, Blocks]:
     return x, y
 
 
+def error_sums(tile: Tile) -> Array:
+    x, y, _ = tile.cut(tile.window)
+    return tile.by_band(lambda group: tile.summed(np.square(y[group] - x[group]), tile.window))
+
+
 def ssim_sums(tile: Tile) -> dict[str, Array]:
     inner = tile.inner(RADIUS)
     if inner.size == 0:
         return {"SSIM": tile.zeros(len(tile.x)), "SSIM count": tile.zeros()}
     x, y, valid = tile.cut(inner.grown(RADIUS))
     counted = clear_windows(valid, 2 * RADIUS + 1)
-    sums = [tile.summed(ssim_map(a, b, tile.comparison.data_range), inner, counted) for a, b in zip(x, y)]
-    count = tile.summed(np.ones(inner.shape, bool), inner, counted)
-    return {"SSIM": np.stack(sums, axis=-1), "SSIM count": count[..., None]}
+    grey = tile.comparison.data_range
+    sums = tile.by_band(lambda group: tile.summed(ssim_map(x[group], y[group], grey), inner, counted))
+    return {"SSIM": sums, "SSIM count": tile.summed(np.ones(inner.shape, bool), inner, counted)[..., None]}
 
 
 def sam_sums(tile: Tile) -> dict[str, Array]:
     x, y, _ = tile.cut(tile.window)
     if len(x) == 1:
         return {"SAM": tile.zeros(), "SAM count": tile.zeros()}
-    xx, yy, xy = np.zeros((3, *x.shape[1:]))
-    for a, b in zip(x, y):
-        a, b = a.astype(np.float64, copy=False), b.astype(np.float64, copy=False)
-        xx += a * a
-        yy += b * b
-        xy += a * b
+    xx, yy, xy = products = np.zeros((3, *x.shape[1:]))
+    for group in tile.groups:
+        a, b = x[group].astype(np.float64, copy=False), y[group].astype(np.float64, copy=False)
+        for total, pair in zip(products, ((a, a), (b, b), (a, b))):
+            total += np.einsum("bij,bij->ij", *pair) if len(a) > 1 else np.multiply(*pair)[0]
     xx *= yy
     counted = xx > 0
     # An arc cosine cannot tell small angles from 0; the tangent can.
@@ -112,21 +121,21 @@ def scc_sums(tile: Tile) -> dict[str, Array]:
     frame = np.ones(held.shape, bool)
     held.clipped(tile.bounds.grown(-1)).cut(frame, held)[...] = False
     counted, framed = clear_windows(None if valid is None else valid | frame, 3), frame.any()
-    sums = []
-    for pair in zip(x, y):
+
+    def sums(group: slice) -> Array:
         a, b = (
-            _sobel_square(np.where(frame, plane.dtype.type(0), plane) if framed else plane, tile)
-            for plane in pair
+            _sobel_square(np.where(frame, each.dtype.type(0), each) if framed else each, tile)
+            for each in (x[group], y[group])
         )
-        sums.append(
-            [tile.summed(unflattened(each, held.shape, 2), inner, counted) for each in (np.sqrt(a * b), a, b)]
-        )
-    return dict(zip(keys, np.moveaxis(np.array(sums), 0, -1)))
+        runs, shape = (np.sqrt(a * b), a, b), x[group].shape
+        return np.array([tile.summed(unflattened(run, shape, 2), inner, counted) for run in runs])
+
+    return dict(zip(keys, tile.by_band(sums)))
 
 
-def _sobel_square(plane: Array, tile: Tile) -> Array:
+def _sobel_square(planes: Array, tile: Tile) -> Array:
     """The flattened squared gradient, in grey ranges so that no product leaves float32."""
-    run, width = flattened(plane), plane.shape[1]
+    run, width = flattened(planes), planes.shape[-1]
     down, across = run[2 * width :] - run[: -2 * width], run[2:] - run[:-2]
     for _ in range(2):
         down, across = down[1:] + down[:-1], across[width:] + across[:-width]
@@ -142,8 +151,7 @@ def sliding_q_sums(tile: Tile) -> dict[str, Array]:
         return {"Q": np.zeros(len(tile.x)), "Q count": np.zeros(1)}
     x, y, valid = tile.cut(held)
     counted = clear_windows(valid, size)
-    sums = [
-        sliding_q(a, b, size, valid).sum(where=True if counted is None else counted) for a, b in zip(x, y)
-    ]
+    where = True if counted is None else counted
+    sums = [sliding_q(x[group], y[group], size, valid).sum(axis=(1, 2), where=where) for group in tile.groups]
     count = (held.height - size + 1) * (held.width - size + 1) if counted is None else counted.sum()
-    return {"Q": np.array(sums), "Q count": np.array([count], float)}
+    return {"Q": np.concatenate(sums), "Q count": np.array([count], float)}

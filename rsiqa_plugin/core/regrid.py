@@ -8,17 +8,19 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
 from .arrays import Array, Pixels, in_all_bands, joined, unless_all, working_type
-from .resample import Resampler, Weights, cubic, linear
+from .resample import Line, Resampler, Weights, cubic, linear
 from .windows import Read, Shape, Window
 
 # Pixels a read, so that reducing a far finer raster stays within memory.
 _MOST_SAMPLES = 2**23
 _ENLARGING = 1 / 0.95
 _HAIR = 1e-7
+_SPANS_KEPT = 48
 
 Kernel = Callable[[Array, float, int], Weights]
 """Weights from output centres, input pixels to an output pixel, and the input's length."""
@@ -74,15 +76,34 @@ def wrapped(positions: Array, size: int, period: float) -> Array:
         )
 
 
+class _Span:
+    """Outputs `first` up to `stop` along an axis of `size` inputs."""
+
+    def __init__(self, axis: Axis, first: int, stop: int, size: int) -> None:
+        self._axis, self._first, self._stop, self._size = axis, first, stop, size
+        self.length, self.step, self._centres = stop - first, abs(axis.step), axis.centres(first, stop, size)
+        self.nearest, self.inside = _nearest(self._centres, size)
+        self.near_edge = (self._centres < 1) | (self._centres >= size - 2)
+        self._lines: dict[Kernel, Line] = {}
+
+    def line(self, kernel: Kernel) -> Line:
+        if kernel not in self._lines:
+            self._lines[kernel] = Line(kernel(self._centres, self.step, self._size))
+        return self._lines[kernel]
+
+    def halves(self) -> list[_Span]:
+        edges = self._first, self._first + self.length // 2, self._stop
+        return [_Span(self._axis, first, stop, self._size) for first, stop in zip(edges, edges[1:])]
+
+
 def regridded(layer: Layer, rows: Axis, columns: Axis, shape: Shape, kernel: Kernel = cubic_weights) -> Layer:
     """A layer on a grid whose axes run along its own."""
-    steps = abs(rows.step), abs(columns.step)
+    # The windows of a row share their rows, and those of a column their columns.
+    span = lru_cache(_SPANS_KEPT)(_Span)
 
     def read(window: Window) -> Pixels:
-        down = rows.centres(window.top, window.bottom, layer.shape[0])
-        return _separable(
-            layer, (down, columns.centres(window.left, window.right, layer.shape[1])), steps, kernel
-        )
+        down = span(rows, window.top, window.bottom, layer.shape[0])
+        return _separable(layer, down, span(columns, window.left, window.right, layer.shape[1]), kernel)
 
     return replace(layer, read=read, shape=shape)
 
@@ -97,49 +118,48 @@ def spanning(source: Shape, target: Shape) -> tuple[Axis, Axis]:
     return Axis(down / 2, down), Axis(across / 2, across)
 
 
-def _separable(
-    layer: Layer, centres: tuple[Array, Array], steps: tuple[float, float], kernel: Kernel
-) -> Pixels:
-    (rows, down), (columns, across) = map(_nearest, centres, layer.shape)
-    if not (down.any() and across.any()):
-        return _nothing(layer, (len(rows), len(columns)))
-    resampler = Resampler(*map(kernel, centres, steps, layer.shape))
-    if resampler.input_size * layer.bands > _MOST_SAMPLES and len(rows) * len(columns) > 1:
-        if len(rows) >= len(columns):
-            return joined(
-                [_separable(layer, (h, centres[1]), steps, kernel) for h in np.array_split(centres[0], 2)], -2
-            )
-        return joined(
-            [_separable(layer, (centres[0], h), steps, kernel) for h in np.array_split(centres[1], 2)], -1
-        )
+def _separable(layer: Layer, rows: _Span, columns: _Span, kernel: Kernel) -> Pixels:
+    if not (rows.inside.any() and columns.inside.any()):
+        return _nothing(layer, (rows.length, columns.length))
+    resampler = Resampler(rows.line(kernel), columns.line(kernel))
+    if resampler.input_size * layer.bands > _MOST_SAMPLES and rows.length * columns.length > 1:
+        if rows.length >= columns.length:
+            return joined([_separable(layer, half, columns, kernel) for half in rows.halves()], -2)
+        return joined([_separable(layer, rows, half, kernel) for half in columns.halves()], -1)
     inputs = resampler.inputs(layer.read)
     mask = in_all_bands(inputs.valid)
-    valid = None if down.all() and across.all() else np.outer(down, across)
+    valid = None if rows.inside.all() and columns.inside.all() else np.outer(rows.inside, columns.inside)
     if mask is not None:
         inputs = Pixels(inputs.values, mask[None])
-        valid = resampler.picked(mask, rows, columns) & (True if valid is None else valid)
+        valid = resampler.picked(mask, rows.nearest, columns.nearest) & (True if valid is None else valid)
     if kernel is nearest_weights:
-        values = resampler.picked(inputs.values, rows, columns)
+        values = resampler.picked(inputs.values, rows.nearest, columns.nearest)
     else:
         values = resampler.masked(inputs, working_type(inputs.values))
-        if kernel is cubic_weights and max(steps) < _ENLARGING:
-            _bilinear_at_rims(layer, centres, inputs, values)
+        if kernel is cubic_weights and max(rows.step, columns.step) < _ENLARGING:
+            _bilinear_at_rims(rows, columns, inputs, values)
     return Pixels(values, None if valid is None else unless_all(valid[None]))
 
 
-def _bilinear_at_rims(layer: Layer, centres: tuple[Array, Array], inputs: Pixels, values: Array) -> None:
-    short = [(each < 1) | (each >= size - 2) for each, size in zip(centres, layer.shape)]
-    if inputs.valid is None and not (short[0].any() or short[1].any()):
+def _bilinear_at_rims(rows: _Span, columns: _Span, inputs: Pixels, values: Array) -> None:
+    if inputs.valid is None and not (rows.near_edge.any() or columns.near_edge.any()):
         return
-    reach = [cubic_weights(each, 1, size).indexes for each, size in zip(centres, layer.shape)]
-    rim = short[0][:, None] | short[1]
+    rim = rows.near_edge[:, None] | columns.near_edge
     if inputs.valid is not None:
-        touching = Resampler(*(Weights(indexes, np.ones(indexes.shape)) for indexes in reach))
-        rim |= touching.plane((~inputs.valid[0]).astype(np.float32)) > 0
-    bilinear = Resampler(
-        *(Weights.of(each, linear, 2, size, mirror=False) for each, size in zip(centres, layer.shape))
-    )
+        touching = Resampler(rows.line(_cubic_reach), columns.line(_cubic_reach))
+        rim |= touching.planes((~inputs.valid[0]).astype(np.float32)) > 0
+    bilinear = Resampler(rows.line(_linear_weights), columns.line(_linear_weights))
     np.copyto(values, bilinear.masked(inputs, values.dtype), where=rim)
+
+
+def _cubic_reach(centres: Array, step: float, size: int) -> Weights:
+    indexes = cubic_weights(centres, 1, size).indexes
+    return Weights(indexes, np.ones(indexes.shape))
+
+
+def _linear_weights(centres: Array, step: float, size: int) -> Weights:
+    """Over the cubic's inputs, so that one read serves both."""
+    return Weights.of(centres, linear, 2, size, mirror=False)
 
 
 def _nothing(layer: Layer, shape: tuple[int, ...]) -> Pixels:

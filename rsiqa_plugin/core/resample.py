@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from .arrays import Array, Pixels, joined, pivot
-from .filters import product
+from .filters import product, row_groups
 from .windows import Read, Window, mirrored
 
 _ROWS = 16
@@ -38,31 +40,61 @@ class Weights:
         taps = np.divide(taps, total, out=np.zeros_like(taps), where=np.abs(total) > 1e-6)
         return cls(mirrored(indexes, size) if mirror else indexes.clip(0, size - 1), taps)
 
-    def packed(self) -> tuple[list[tuple[int, int]], Weights]:
-        """The runs of inputs that are needed, and these weights for those runs laid end to end.
 
-        There is more than one run where an axis wraps round.
-        """
-        needed = np.unique(self.indexes)
+class Line:
+    """Weights made ready to apply along one axis. Only the `runs` of inputs that they need are read.
+
+    There is more than one run where an axis wraps round.
+    """
+
+    def __init__(self, weights: Weights) -> None:
+        needed = np.unique(weights.indexes)
         runs = np.split(needed, np.flatnonzero(np.diff(needed) > _BRIDGED_GAP) + 1)
-        spans = [(int(run[0]), int(run[-1]) + 1) for run in runs]
-        return spans, Weights(places_in(spans, self.indexes), self.taps)
+        self.runs = [(int(run[0]), int(run[-1]) + 1) for run in runs]
+        self.inputs = np.concatenate([np.arange(*run) for run in self.runs])
+        self._weights = weights
+        self._pieces: dict[str, list[_Piece]] = {}
 
-    def matrices(self, dtype: DTypeLike) -> list[tuple[int, Array]]:
-        """Dense pieces of the banded matrix, each with the first input that it takes."""
-        count, groups = len(self.taps), -(-len(self.taps) // _ROWS)
-        starts = np.arange(0, count, _ROWS)
-        firsts = np.minimum.reduceat(self.indexes.min(axis=1), starts)
-        widths = np.maximum.reduceat(self.indexes.max(axis=1), starts) + 1 - firsts
-        rows = np.arange(count)[:, None]
-        places = rows * widths.max() + self.indexes - firsts[rows // _ROWS]
-        dense = np.bincount(places.ravel(), self.taps.ravel(), groups * _ROWS * widths.max())
-        dense = dense.reshape(-1, widths.max())[:count].astype(dtype)
-        return [(first, dense[at : at + _ROWS, :width]) for first, at, width in zip(firsts, starts, widths)]
+    def places(self, indexes: Array) -> Array:
+        """Where these inputs lie in the runs laid end to end."""
+        return np.searchsorted(self.inputs, indexes)
+
+    def down(self, planes: Array) -> Array:
+        """Applied down planes whose rows are the runs."""
+        if planes.dtype.str not in self._pieces:
+            self._pieces[planes.dtype.str] = list(self._cut(planes.dtype))
+        *lead, _, width = planes.shape
+        out = np.empty((*lead, len(self._weights.taps), width), planes.dtype)
+        for outputs, first, step, matrices in self._pieces[planes.dtype.str]:
+            count, rows, reach = matrices.shape
+            inputs = row_groups(planes[..., first:, :], count, reach, step)
+            product(matrices, inputs, out[..., outputs, :].reshape(*lead, count, rows, width))
+        return out
+
+    def _cut(self, dtype: DTypeLike) -> Iterator[_Piece]:
+        indexes, taps = self.places(self._weights.indexes), self._weights.taps
+        count, starts = len(taps), np.arange(0, len(taps), _ROWS)
+        firsts = np.minimum.reduceat(indexes.min(axis=1), starts)
+        widths = np.maximum.reduceat(indexes.max(axis=1), starts) + 1 - firsts
+        rows, widest = np.arange(count)[:, None], widths.max()
+        places = rows * widest + indexes - firsts[rows // _ROWS]
+        dense = np.bincount(places.ravel(), taps.ravel(), count * widest).reshape(count, -1).astype(dtype)
+        heights, steps = np.diff(starts, append=count), np.diff(firsts, prepend=0)
+        top = 0
+        for (height, width, step), alike in groupby(zip(heights.tolist(), widths.tolist(), steps.tolist())):
+            outputs = slice(top, top + height * len(list(alike)))
+            matrices = dense[outputs, :width].reshape(-1, height, width)
+            yield _Piece(outputs, firsts[top // _ROWS], step, matrices)
+            top = outputs.stop
 
 
-def places_in(runs: list[tuple[int, int]], indexes: Array) -> Array:
-    return np.searchsorted(np.concatenate([np.arange(*run) for run in runs]), indexes)
+class _Piece(NamedTuple):
+    """Dense parts of a banded matrix that have one shape and lie evenly apart, so one call applies them."""
+
+    outputs: slice
+    first_input: int
+    step: int
+    matrices: Array
 
 
 def read_runs(read: Read, rows: list[tuple[int, int]], columns: list[tuple[int, int]]) -> Pixels:
@@ -73,34 +105,22 @@ def read_runs(read: Read, rows: list[tuple[int, int]], columns: list[tuple[int, 
 class Resampler:
     """Applies weights along rows and along columns to the inputs that they need."""
 
-    def __init__(self, rows: Weights, columns: Weights) -> None:
-        (self.row_runs, rows), (self.column_runs, columns) = rows.packed(), columns.packed()
-        self._axes = (columns, rows)
-        self._matrices: dict[str, list[list[tuple[int, Array]]]] = {}
+    def __init__(self, rows: Line, columns: Line) -> None:
+        self.rows, self.columns = rows, columns
 
     @property
     def input_size(self) -> int:
-        return sum(b - a for a, b in self.row_runs) * sum(b - a for a, b in self.column_runs)
+        return len(self.rows.inputs) * len(self.columns.inputs)
 
     def inputs(self, read: Read) -> Pixels:
-        return read_runs(read, self.row_runs, self.column_runs)
+        return read_runs(read, self.rows.runs, self.columns.runs)
 
     def picked(self, inputs: Array, rows: Array, columns: Array) -> Array:
         """The inputs at these rows and columns of the raster."""
-        lines = inputs.take(places_in(self.row_runs, rows), axis=-2)
-        return lines.take(places_in(self.column_runs, columns), axis=-1)
+        return inputs.take(self.columns.places(columns), axis=-1).take(self.rows.places(rows), axis=-2)
 
-    def plane(self, plane: Array) -> Array:
-        if plane.dtype.str not in self._matrices:
-            self._matrices[plane.dtype.str] = [weights.matrices(plane.dtype) for weights in self._axes]
-        for weights, matrices in zip(self._axes, self._matrices[plane.dtype.str]):
-            plane, out = plane.T, np.empty((len(weights.taps), plane.shape[0]), plane.dtype)
-            for group, (first, matrix) in enumerate(matrices):
-                product(
-                    matrix, plane[first : first + matrix.shape[1]], out[group * _ROWS : (group + 1) * _ROWS]
-                )
-            plane = out
-        return plane
+    def planes(self, planes: Array) -> Array:
+        return self.rows.down(self.columns.down(planes.swapaxes(-1, -2)).swapaxes(-1, -2))
 
     def masked(self, pixels: Pixels, dtype: DTypeLike) -> Array:
         """Resampled bands that take nothing from invalid pixels."""
@@ -108,9 +128,9 @@ class Resampler:
         # Relative to one of its own values, a constant band comes out exactly constant.
         pivots = pivot(bands, pixels.valid)
         bands -= pivots if pixels.valid is None else pivots * pixels.valid
-        sums = np.array([self.plane(band) for band in bands])
+        sums = self.planes(bands)
         if pixels.valid is not None:
-            weights = np.array([self.plane(mask.astype(dtype)) for mask in pixels.valid])
+            weights = self.planes(pixels.valid.astype(dtype))
             sums /= np.where(weights > 1e-6, weights, 1)
         sums += pivots
         return sums

@@ -18,12 +18,12 @@ _FLOAT32_REACH = 3
 
 
 def ssim_map(x: Array, y: Array, data_range: float) -> Array:
-    """SSIM at every pixel of two finite planes that is at least RADIUS from their edges.
+    """SSIM at every pixel of two stacks of finite planes that is at least RADIUS from their edges.
 
     With s = x + y and d = x - y, four filtered planes do the work of the usual five.
     """
     s, d = np.add(x, y), np.subtract(x, y)
-    s_centre, d_centre = float(s[::8, ::8].mean()), float(d[::8, ::8].mean())
+    s_centre, d_centre = (each[..., ::8, ::8].mean(axis=(-2, -1), keepdims=True) for each in (s, d))
     s -= s_centre
     d -= d_centre
     reach = max(s.max(), -s.min(), d.max(), -d.min()) / data_range
@@ -35,7 +35,7 @@ def ssim_map(x: Array, y: Array, data_range: float) -> Array:
         mean = correlate(plane, _TAPS)
         variance = correlate(np.square(plane, out=plane), _TAPS)
         variance -= np.square(mean)
-        mean += centre / data_range
+        mean += (centre / data_range).astype(dtype)
         moments.append((np.square(mean, out=mean), variance))
     (s_square, s_variance), (d_square, d_variance) = moments
     s_square += 2 * K1**2

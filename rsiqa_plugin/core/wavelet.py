@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
@@ -15,7 +16,9 @@ from .arrays import Array
 from .errors import RsiqaError
 from .filters import Taps, correlate_down
 from .language import tr
-from .windows import Shape, Window, gathered, mirrored
+from .windows import Shape, Window, gathered, mirrored_runs
+
+Place = TypeVar("Place", int, Array)
 
 LEVELS = 4
 DEFAULT_WAVELET = "bior4.4"
@@ -64,7 +67,7 @@ class Wavelet:
             pixels = (pixels + len(self.low) - 1) // 2
         return pixels
 
-    def first_from(self, pixel: Array, level: int) -> Array:
+    def first_from(self, pixel: Place, level: int) -> Place:
         """The first coefficient that lies at or after each `pixel`."""
         return -(-pixel // 2**level) + self.offsets[level - 1]
 
@@ -118,14 +121,15 @@ class Transform:
 
     def __init__(self, wavelet: Wavelet, shape: Shape, window: Window) -> None:
         self.wavelet, self.shape = wavelet, shape
-        self._steps: list[tuple[Window, Array, Array]] = []
+        self._steps: list[tuple[Window, list[range], list[range]]] = []
         needed = self.owned(window, LEVELS)
         for level in range(LEVELS, 0, -1):
             computed = needed.joined(self.owned(window, level))
             rows = self._inputs(computed.top, computed.bottom, shape[0], level)
             columns = self._inputs(computed.left, computed.right, shape[1], level)
             self._steps.insert(0, (computed, rows, columns))
-            needed = Window(int(rows.min()), int(columns.min()), int(rows.max()) + 1, int(columns.max()) + 1)
+            down, across = ([end for run in runs for end in (run[0], run[-1])] for runs in (rows, columns))
+            needed = Window(min(down), min(across), max(down) + 1, max(across) + 1)
         self.support = needed
         """The pixels that those coefficients depend on."""
 
@@ -134,21 +138,20 @@ class Transform:
         edges = []
         for pixel, size in zip(window, self.shape * 2):
             count = self.wavelet.length(size, level)
-            inner = min(int(self.wavelet.first_from(np.asarray(pixel), level)), count)
+            inner = min(self.wavelet.first_from(pixel, level), count)
             edges.append(0 if pixel <= 0 else count if pixel >= size else inner)
         return Window(*edges)
 
-    def _inputs(self, start: int, stop: int, pixels: int, level: int) -> Array:
-        reach = np.arange(2 * start + 2 - len(self.wavelet.low), 2 * max(stop, start + 1))
-        return mirrored(reach, self.wavelet.length(pixels, level - 1))
+    def _inputs(self, start: int, stop: int, pixels: int, level: int) -> list[range]:
+        reach = 2 * start + 2 - len(self.wavelet.low), 2 * max(stop, start + 1)
+        return mirrored_runs(*reach, self.wavelet.length(pixels, level - 1))
 
     def levels(self, plane: Array, held: Window) -> list[Level]:
         """Transform a finite float `plane`, whose pixels `held` include the support. Finest first."""
         bank = (self.wavelet.low[::-1], self.wavelet.high[::-1])
         levels = []
         for number, (computed, rows, columns) in enumerate(self._steps, 1):
-            plane = gathered(gathered(plane, rows - held.top, -2), columns - held.left, -1)
-            across = correlate_down(plane.T, bank, 2)
+            across = correlate_down(gathered(plane, held, rows, columns).T, bank, 2)
             low = correlate_down(across[0::2].T, bank, 2)
             high = correlate_down(across[1::2].T, bank, 2)
             plane, held = low[0::2], computed

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import lru_cache
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -100,52 +102,86 @@ def mirrored(indexes: Array, size: int) -> Array:
     return np.where(folded < size, folded, 2 * size - 1 - folded)
 
 
+def mirrored_runs(start: int, stop: int, size: int) -> list[range]:
+    """`mirrored` for the indexes from `start` up to `stop`, as runs that rise or fall."""
+    runs = []
+    while start < stop:
+        fold, first = divmod(start, size)
+        run = range(first, min(first + stop - start, size))
+        runs.append(range(size - 1 - run.start, size - 1 - run.stop, -1) if fold % 2 else run)
+        start += len(run)
+    return runs
+
+
 def padded(array: Array, held: Window, wanted: Window, shape: Shape, mode: str) -> Array:
     """The window `wanted` from an array that holds `held`; past the raster's ends, "symmetric" or "edge"."""
     inside = wanted.clipped(Window.whole(shape))
     if inside == wanted:
         return wanted.cut(array, held)
-    for axis in (0, 1):
-        indexes: Array = np.arange(wanted[axis], wanted[axis + 2])
-        indexes = mirrored(indexes, shape[axis]) if mode == "symmetric" else indexes.clip(0, shape[axis] - 1)
-        array = gathered(array, indexes - held[axis], axis - 2)
-    return array
+    rows, columns = (
+        mirrored_runs(start, stop, size)
+        if mode == "symmetric"
+        else [range(1)] * -start + [range(first, last)] + [range(size - 1, size)] * (stop - size)
+        for start, stop, first, last, size in zip(wanted, wanted[2:], inside, inside[2:], shape)
+    )
+    return gathered(array, held, rows, columns)
 
 
-def gathered(array: Array, indexes: Array, axis: int) -> Array:
-    """`take` along one of the last two axes: a view for one run of indexes, and slice copies for a few."""
-    starts = np.append(0, np.flatnonzero(np.diff(indexes) != 1) + 1)
-    runs = map(slice, indexes[starts].tolist(), (indexes[np.append(starts[1:], 0) - 1] + 1).tolist())
-    parts = [array[..., run, :] if axis == -2 else array[..., run] for run in runs]
-    return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=axis)
+def gathered(array: Array, held: Window, rows: list[range], columns: list[range]) -> Array:
+    """These runs of rows and columns of an array that holds `held`, end to end. One of each is a view."""
+    if len(rows) == len(columns) == 1:
+        return array[..., _slice(rows[0], held.top), _slice(columns[0], held.left)]
+    out = np.empty((*array.shape[:-2], sum(map(len, rows)), sum(map(len, columns))), array.dtype)
+    top = 0
+    for down in rows:
+        left = 0
+        for across in columns:
+            place = Window(top, left, top + len(down), left + len(across))
+            place.cut(out)[...] = gathered(array, held, [down], [across])
+            left = place.right
+        top += len(down)
+    return out
+
+
+def _slice(run: range, origin: int) -> slice:
+    return slice(run.start - origin, run.stop - origin if run.stop >= origin else None, run.step)
 
 
 def block_edges(start: int, stop: int, step: int) -> Array:
     """Edges of the `step`-pixel blocks from `start`; the last block may be short."""
-    return np.append(np.arange(start, stop, step), stop)
+    return np.array([*range(start, stop, step), stop])
+
+
+@lru_cache(maxsize=256)
+def _equal_blocks(edges: tuple[int, ...]) -> list[tuple[slice, slice, int]]:
+    """Each run of blocks of one size: which blocks, which pixels, and that size."""
+    runs, first = [], 0
+    for size, blocks in groupby(stop - start for start, stop in zip(edges, edges[1:])):
+        last = first + len(list(blocks))
+        runs.append((slice(first, last), slice(edges[first], edges[last]), size))
+        first = last
+    return runs
 
 
 def block_sums(values: Array, row_edges: Array, column_edges: Array) -> Array:
     """Sum the last two axes over blocks. The edges run from 0 to each axis's length."""
-    dtype = np.dtype(np.int64) if values.dtype.kind in "biu" else values.dtype
-    heights, narrow = row_edges[1:] - row_edges[:-1], dtype
-    lead, width, tallest = values.shape[:-2], values.shape[-1], int(heights.max())
-    if values.dtype == bool:
-        values, narrow = values.view(np.uint8), np.min_scalar_type(tallest)
+    rows, columns = _equal_blocks(tuple(row_edges.tolist())), _equal_blocks(tuple(column_edges.tolist()))
+    dtype = narrow = np.dtype(np.int64) if values.dtype.kind in "biu" else values.dtype
+    lead, width = values.shape[:-2], values.shape[-1]
+    if values.dtype.kind == "b":
+        values, narrow = values.view(np.uint8), np.min_scalar_type(max(size for _, _, size in rows))
     # Adding whole rows is vectorised; reduceat down the rows is ten times slower.
-    if tallest * len(heights) == values.shape[-2]:
-        strips = values.reshape(*lead, len(heights), tallest, width).sum(axis=-2, dtype=narrow)
-    else:
-        parts = (values[..., a:b, :] for a, b in zip(row_edges, row_edges[1:]))
-        strips = np.stack([part.sum(axis=-2, dtype=narrow) for part in parts], axis=-2)
-    widths = column_edges[1:] - column_edges[:-1]
-    if dtype.kind == "f" and widths.max() <= 16 and widths.max() * len(widths) == width:
+    strips = np.empty((*lead, len(row_edges) - 1, width), narrow)
+    for blocks, pixels, size in rows:
+        run = values[..., pixels, :].reshape(*lead, blocks.stop - blocks.start, size, width)
+        np.add.reduce(run, -2, narrow, strips[..., blocks, :])
+    if dtype.kind == "f" and len(columns) == 1 and 0 < columns[0][2] <= 16:
         # reduceat pays for each block, which tells when they are this small.
-        return np.einsum("...k->...", strips.reshape(*lead, len(heights), len(widths), -1))
-    sums = np.zeros((*lead, len(heights), len(column_edges) - 1), dtype)
-    filled = widths > 0
-    if filled.any():
-        sums[..., filled] = np.add.reduceat(strips, column_edges[:-1][filled], axis=-1, dtype=dtype)
+        return np.einsum("...k->...", strips.reshape(*strips.shape[:-1], -1, columns[0][2]))
+    if all(size for _, _, size in columns):
+        return np.add.reduceat(strips, column_edges[:-1], -1, dtype)
+    sums, filled = np.zeros((*strips.shape[:-1], len(column_edges) - 1), dtype), np.diff(column_edges) > 0
+    sums[..., filled] = np.add.reduceat(strips, column_edges[:-1][filled], -1, dtype)
     return sums
 
 

@@ -20,7 +20,7 @@ from ..core.regrid import (
     warped,
     wrapped,
 )
-from ..core.resample import Resampler, Weights, linear
+from ..core.resample import Line, Resampler, Weights, linear
 from ..core.windows import Window
 from .grid import Grid, reprojected, same_crs
 from .reader import Raster
@@ -128,7 +128,7 @@ class Alignment:
                     Weights.of(np.arange(side) / spacing, linear, 1, len(knots), mirror=False)
                     for side, knots in zip(window.shape, (rows, columns))
                 )
-                return np.array([Resampler(down, across).plane(plane) for plane in lattice])
+                return Resampler(Line(down), Line(across)).planes(lattice)
         return self._lattice(window, np.arange(window.height), np.arange(window.width))
 
     def _lattice(self, window: Window, rows: Array, columns: Array) -> Array:

@@ -25,18 +25,27 @@ def window_side(bands: int, largest: int, samples: int = 2**21) -> int:
 
 
 def windows(region: Window, shape: Shape, *, step: int = 1, panel: int | None = None) -> list[Window]:
-    """Tile `region` row by row within panels. Inner edges lie on multiples of `step`."""
-    height, width = (_in_steps(side, step) for side in shape)
-    panel = region.width + width if panel is None else _in_steps(panel, width)
-    top, left = region.top - region.top % step, region.left - region.left % step
-    if panel + width > region.right - left:
-        panel += width
+    """Tile `region` row by row within panels, evenly and in windows no larger than `shape`.
+
+    Inner edges lie on multiples of `step`.
+    """
+    rows, columns = (_spans(*region[axis::2], shape[axis], step) for axis in (0, 1))
+    together = len(columns) if panel is None else max(panel // _in_steps(shape[1], step), 1)
+    if together + 1 >= len(columns):
+        together = len(columns)
     return [
-        Window(row, column, row + height, column + width).clipped(region)
-        for start in range(left, region.right, panel)
-        for row in range(top, region.bottom, height)
-        for column in range(start, min(start + panel, region.right), width)
+        Window(top, left, bottom, right)
+        for first in range(0, len(columns), together)
+        for top, bottom in rows
+        for left, right in columns[first : first + together]
     ]
+
+
+def _spans(start: int, stop: int, longest: int, step: int) -> list[tuple[int, int]]:
+    first, steps = start // step, -(-stop // step) - start // step
+    count = -(-steps // max(longest // step, 1))
+    edges = [start, *((first - -steps * part // count) * step for part in range(1, count)), stop]
+    return list(zip(edges, edges[1:])) if stop > start else []
 
 
 def plan_windows(
