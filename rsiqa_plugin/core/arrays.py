@@ -14,7 +14,7 @@ Array = NDArray[Any]
 
 # No measurement is this large, and the usual float fill values (3.4e38, 9.97e36) are larger.
 LARGEST_VALUE = 1e30
-GROUP_SAMPLES = 600_000
+_GROUP_SAMPLES = 600_000
 
 
 class Pixels(NamedTuple):
@@ -67,13 +67,21 @@ def pivot(bands: Array, valid: Array | None) -> Array:
     return bands.reshape(len(bands), -1)[np.arange(len(bands)), first][:, None, None]
 
 
-def band_groups(bands: Array) -> list[slice]:
-    """Bands to take at a time: few enough for the CPU's cache, and enough that Python's share is small.
+def groups_of(planes: Array) -> list[slice]:
+    """Planes to take at a time: few enough for the CPU's cache, and enough that Python's share is small.
 
     Python runs on one thread at a time, so its share is what limits the gain from more of them.
     """
-    size = max(GROUP_SAMPLES // max(bands[0].size, 1), 1)
-    return [slice(first, first + size) for first in range(0, len(bands), size)]
+    size = max(_GROUP_SAMPLES // max(planes[0].size, 1), 1)
+    return [slice(first, first + size) for first in range(0, len(planes), size)]
+
+
+def sum_and_difference(x: Array, y: Array, dtype: DTypeLike) -> Array:
+    """x + y and x - y along a new first axis, so that one call filters both."""
+    out = np.empty((2, *x.shape), dtype)
+    np.add(x, y, out=out[0], dtype=dtype)
+    np.subtract(x, y, out=out[1], dtype=dtype)
+    return out
 
 
 def working_type(*arrays: Array) -> np.dtype[Any]:

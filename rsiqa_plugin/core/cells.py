@@ -62,7 +62,7 @@ def measure_cells(subbands: Subbands, window: Window) -> Cells:
         planes[ENERGIES][orientations] = squares / (count * gains)
         if index < 2:
             planes[MAGNITUDES][orientations] = block_sums(magnitudes, *edges) / (count * np.sqrt(gains))
-    planes[BRIGHTNESS] = coefficients.cut(level.approximation, level.held) / CELL
+    planes[BRIGHTNESS] = coefficients.cut(subbands.approximation, level.held) / CELL
     planes[CLIPPED] = _clipped_shares(subbands, window)
     # The edge of a constant area is as sharp as can be, and its inside as clean.
     constant = (planes[:3].sum(axis=0) < _CONSTANT_ENERGY) | (planes[CLIPPED] > _ALL_CLIPPED)

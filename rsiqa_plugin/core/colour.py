@@ -27,6 +27,7 @@ from .result import Scores
 from .windows import Shape, Window, block_sums
 
 COLUMNS, ROWS = 4, 2
+_PIXELS_A_PAIR = 8
 
 
 def colour_edges(name: str, shape: Shape, rows: int, columns: int) -> tuple[Array, Array]:
@@ -83,7 +84,7 @@ def measure_window(
     )
 
     def summed(plane: Array, mask: Array | None) -> Array:
-        short = np.minimum(rows, plane.shape[0]), np.minimum(columns, plane.shape[1])
+        short = np.minimum(rows, plane.shape[-2]), np.minimum(columns, plane.shape[-1])
         return block_sums(plane if mask is None else plane * mask, *short).astype(np.float64)
 
     sloped = (
@@ -94,8 +95,8 @@ def measure_window(
     sums = {
         "error": summed(_squares(np.maximum(g, f) - np.minimum(g, f)), valid),
         "energy": summed(_squares(g), valid),
-        "GMG_INPUT": summed(_gradients(painted.test), sloped),
-        "GMG_REFERENCE": summed(_gradients(painted.reference), sloped),
+        "GMG_INPUT": summed(_gradients(painted.test), sloped).sum(axis=0),
+        "GMG_REFERENCE": summed(_gradients(painted.reference), sloped).sum(axis=0),
         "gradients": summed(np.ones((held.height - 1, held.width - 1), bool), sloped),
     }
     moments = None
@@ -103,7 +104,7 @@ def measure_window(
         y, x = (window.cut(side.zeroed(np.float64)[0], held) for side in pixels.sides())
         moments = PairMoments.of_planes(x, y, valid, rows, columns)
         sums["value error"] = summed(np.square(y - x), valid)
-    histograms = np.array([_histograms(colour_bins(each), valid, rows, columns) for each in (g, f)])
+    histograms = _histograms((g, f), valid, rows, columns)
     return WindowSums(Window(*first, *last), histograms, sums, moments, PairPixels(g, f, valid))
 
 
@@ -115,28 +116,37 @@ def _squares(channels: Array) -> Array:
 
 
 def _gradients(rgb: Array) -> Array:
-    """sqrt(dx^2 + dy^2), summed over the channels."""
-    height, width = rgb.shape[1:]
-    total = np.zeros((height - 1) * width, np.float32)
-    for channel in rgb if width > 1 else ():
-        run = flattened(channel.astype(np.float32))
-        down, across = run[width:] - run[:-width], run[1 : len(total) + 1] - run[:-width]
-        np.square(down, out=down)
-        down += np.square(across, out=across)
-        total += np.sqrt(down, out=down)
-    return unflattened(total, (height, width), 1)
+    """sqrt(dx^2 + dy^2) of each channel."""
+    run, width = flattened(rgb.astype(np.uint16)), rgb.shape[2]
+    # A difference may wrap round, but its square is right and fits 16 bits.
+    down = run[width:] - run[:-width]
+    across = run[1 : len(down) + 1] - run[:-width]
+    lengths = np.add(np.square(down, out=down), np.square(across, out=across), dtype=np.float32)
+    return unflattened(np.sqrt(lengths, out=lengths), rgb.shape, 1)
 
 
-def _histograms(bins: Array, valid: Array | None, rows: Array, columns: Array) -> Array:
+def _histograms(pictures: tuple[Array, Array], valid: Array | None, rows: Array, columns: Array) -> Array:
+    """As (picture, block row, block column, bin)."""
+    first, second = map(colour_bins, pictures)
+    kinds = BINS + 1
     if valid is not None:
-        bins[~valid] = BINS
+        first[~valid] = second[~valid] = BINS
+    if first.size < _PIXELS_A_PAIR * kinds**2 * (len(rows) - 1) * (len(columns) - 1):
+        return np.array([_counts(bins, kinds, rows, columns) for bins in (first, second)])[..., :BINS]
+    # Counting keeps other threads waiting, so large blocks count both pictures at once, as pairs of bins.
+    pairs = np.multiply(first, kinds, dtype=np.uint16)
+    pairs += second
+    counts = _counts(pairs, kinds**2, rows, columns).reshape(len(rows) - 1, -1, kinds, kinds)
+    return np.array([counts.sum(axis=-1), counts.sum(axis=-2)])[..., :BINS]
+
+
+def _counts(codes: Array, kinds: int, rows: Array, columns: Array) -> Array:
     blocks = len(columns) - 1
-    starts = np.repeat(np.arange(blocks) * (BINS + 1), np.diff(columns))
+    starts = np.repeat(np.arange(blocks) * kinds, np.diff(columns))
     strips = [
-        np.bincount((bins[a:b] + starts).ravel(), minlength=blocks * (BINS + 1))
-        for a, b in zip(rows, rows[1:])
+        np.bincount((codes[a:b] + starts).ravel(), minlength=blocks * kinds) for a, b in zip(rows, rows[1:])
     ]
-    return np.reshape(strips, (len(strips), blocks, BINS + 1))[..., :BINS]
+    return np.reshape(strips, (len(strips), blocks, kinds))
 
 
 class Totals:

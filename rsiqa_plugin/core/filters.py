@@ -38,15 +38,26 @@ def product(matrix: Array, columns: Array, out: Array) -> None:
 
 def row_products(first: Array, second: Array) -> Array:
     """[..., i, j] is row i of `first` times row j of `second`, in pieces that stay on the calling thread."""
-    out = np.zeros((*first.shape[:-1], second.shape[-2]), np.result_type(first, second))
-    depth = _SERIAL_PRODUCT // (min(first.shape[-2], _PIECE) * min(second.shape[-2], _PIECE))
-    for k in range(0, first.shape[-1], depth):
-        for i in range(0, first.shape[-2], _PIECE):
-            rows = first[..., i : i + _PIECE, k : k + depth]
-            for j in range(0, second.shape[-2], _PIECE):
-                columns = second[..., j : j + _PIECE, k : k + depth].swapaxes(-1, -2)
-                out[..., i : i + _PIECE, j : j + _PIECE] += rows @ columns
-    return out
+    if second.shape[-2] == 1:
+        # BLAS would start its threads for this, and numpy would keep Python's lock for so few results.
+        return np.einsum("...ik,...jk->...ij", first, second)
+    rows, columns = _in_pieces(first)[..., None, :, :], _in_pieces(second)[..., None, :, :, :]
+    (*lead, down, _, height, length), (across, width) = rows.shape, columns.shape[-3:-1]
+    sums = np.zeros((*lead, down, across, height, width), np.result_type(first, second))
+    depth = _SERIAL_PRODUCT // (height * width)
+    for k in range(0, length, depth):
+        sums += rows[..., k : k + depth] @ columns[..., k : k + depth].swapaxes(-1, -2)
+    whole = sums.swapaxes(-2, -3).reshape(*lead, down * height, across * width)
+    return whole[..., : first.shape[-2], : second.shape[-2]]
+
+
+def _in_pieces(rows: Array) -> Array:
+    """As (..., piece, row, column), with rows of zeros to fill the last piece."""
+    *lead, count, length = rows.shape
+    pieces = -(-count // _PIECE)
+    if count % pieces:
+        rows = np.pad(rows, [(0, 0)] * len(lead) + [(0, -count % pieces), (0, 0)])
+    return rows.reshape(*lead, pieces, -(-count // pieces), length)
 
 
 def correlate_down(planes: Array, bank: tuple[Taps, ...], step: int = 1) -> Array:

@@ -109,15 +109,13 @@ class WindowSums:
     blocks: dict[str, Array]
 
 
-def measure_window(read: ReadPair, comparison: Comparison, window: Window) -> WindowSums:
-    tile = Tile(read, comparison, window)
+def _block_indexes(tile: Tile) -> tuple[PairMoments, dict[str, Array]]:
+    window, size = tile.window, tile.comparison.block_size
     x, y, valid = tile.cut(window)
-    size = comparison.block_size
     x_blocks, y_blocks = Blocks.of(x, valid, size), Blocks.of(y, valid, size)
     covariance = x_blocks.covariance(y_blocks)
-    count = x_blocks.count[..., None]
     moments = PairMoments(
-        count,
+        x_blocks.count[..., None],
         x_blocks.mean,
         y_blocks.mean,
         x_blocks.variance,
@@ -129,24 +127,26 @@ def measure_window(read: ReadPair, comparison: Comparison, window: Window) -> Wi
         covariance = x_blocks.covariance(y_blocks)
     whole = x_blocks.count[..., None] == size * size
     variances = x_blocks.variance + y_blocks.variance
-    totals = {
-        "squared error": error_sums(tile),
+    return moments, {
         "Q2N": q2n(x_blocks, y_blocks, covariance)[..., None] * whole,
         "Q2N count": whole,
         "Q": q_index(x_blocks.mean, y_blocks.mean, variances, covariance.diagonal(0, -2, -1)) * whole,
         "Q count": whole,
-        **ssim_sums(tile),
-        **sam_sums(tile),
-        **scc_sums(tile),
     }
+
+
+def measure_window(read: ReadPair, comparison: Comparison, window: Window) -> WindowSums:
+    tile = Tile(read, comparison, window)
+    moments, totals = _block_indexes(tile)
+    totals.update({"squared error": error_sums(tile), **ssim_sums(tile), **sam_sums(tile), **scc_sums(tile)})
     sums, blocks = Sums(moments, totals), {}
     if comparison.wants_blocks:
-        blocks = sums.scores(comparison, by_band=False)
-        blocks["VALID_FRACTION"] = np.where(count[..., 0] > 0, count[..., 0] / tile.sizes, np.nan)
+        blocks, count = sums.scores(comparison, by_band=False), moments.count[..., 0]
+        blocks["VALID_FRACTION"] = np.where(count > 0, count / tile.sizes, np.nan)
     pooled = sums.pooled()
     # A block's Q is that of its own window; the scene's is the mean over every position.
     pooled.totals.update(sliding_q_sums(tile))
-    return WindowSums(pooled, window.in_blocks(size), blocks)
+    return WindowSums(pooled, window.in_blocks(comparison.block_size), blocks)
 
 
 class Totals:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -102,7 +103,7 @@ class Histogram:
         bins = (self.first + np.arange(len(self.counts), dtype=np.int64)) >> shift
         return int(bins[0]), np.bincount(bins - bins[0], self.counts).astype(np.int64)
 
-    @property
+    @cached_property
     def count(self) -> int:
         return int(self.counts.sum())
 
@@ -194,7 +195,7 @@ def _count_small_integers(values: Array, minimum: int, maximum: int) -> Array:
     counts = np.zeros(maximum - minimum + 1, np.int64)
     rows = values.reshape(-1, 1) if values.ndim != 2 else values
     # In pieces, so that the 64-bit copy that bincount needs stays in the cache.
-    piece = max(131_072 // rows.shape[1], 1)
+    piece = max(400_000 // rows.shape[1], 1)
     for start in range(0, len(rows), piece):
         shifted = np.subtract(rows[start : start + piece], minimum, dtype=np.intp)
         counts += np.bincount(shifted.ravel(), minlength=len(counts))

@@ -10,7 +10,7 @@ from itertools import combinations
 
 import numpy as np
 
-from .arrays import Array, band_groups, divide
+from .arrays import Array, divide, groups_of
 from .filters import flattened, unflattened
 from .histogram import Limits
 from .moments import Blocks
@@ -26,7 +26,7 @@ _FEWEST_PIXELS = SMALLEST_BLOCK**2
 def laplacians(bands: Array, limits: list[Limits] | None = None) -> Array:
     """8 in the centre and -1 round it, at every pixel but the outermost; from 0 to 1 between `limits`."""
     out, width = np.empty((len(bands), bands[0].size), bands.dtype), bands.shape[-1]
-    for group in band_groups(bands):
+    for group in groups_of(bands):
         run, own = flattened(bands[group]), out[group]
         rows = run[: -2 * width] + run[width:-width]
         rows += run[2 * width :]

@@ -9,14 +9,15 @@ from functools import lru_cache
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, sum_and_difference
 from .filters import any_within, box_sums, flattened, unflattened
 from .moments import Blocks
 
 
 def _likeness(product: Array, squares: Array) -> Array:
     """2ab / (a^2 + b^2), which is 1 where both are 0."""
-    return np.where(squares == 0, 1.0, 2 * product / np.where(squares == 0, 1, squares))
+    out = np.ones(np.broadcast(product, squares).shape)
+    return np.divide(2 * product, squares, out=out, where=squares != 0)
 
 
 def q_index(mean_x: Array, mean_y: Array, variances: Array, covariance: Array) -> Array:
@@ -25,36 +26,30 @@ def q_index(mean_x: Array, mean_y: Array, variances: Array, covariance: Array) -
     return np.where(squares == 0, 1.0, _likeness(mean_x * mean_y, squares) * _likeness(covariance, variances))
 
 
-def q_matrix(x: Blocks, y: Blocks) -> Array:
-    """q of every band of x with every band of y, in each block."""
-    variances = x.variance[..., :, None] + y.variance[..., None, :]
-    return q_index(x.mean[..., :, None], y.mean[..., None, :], variances, x.covariance(y))
+def q_matrix(x: Blocks, others: list[Blocks]) -> Array:
+    """q of every band of x with every band of the others, in each block."""
+    parts = zip(*((y.mean[..., None, :], y.variance[..., None, :], x.covariance(y)) for y in others))
+    mean, variance, covariance = (np.concatenate(part, axis=-1) for part in parts)
+    return q_index(x.mean[..., None], mean, x.variance[..., None] + variance, covariance)
 
 
 def sliding_q(x: Array, y: Array, size: int, valid: Array | None) -> Array:
     """q in every window that fits two stacks of finite planes; meaningless where one touches NoData."""
-    width, area = x.shape[-1], size * size
-    s, wide = flattened(x.astype(float)), flattened(y.astype(float))
-    d = s - wide
-    s += wide
-    offsets = _offsets(s.reshape(len(x), -1), valid)
+    width, area, planes = x.shape[-1], size * size, sum_and_difference(x, y, float)
+    offsets = _offsets(planes[0], valid)
     if offsets is not None:
-        s -= offsets
+        planes[0] -= offsets
     # With s = x + y and d = x - y: var s - var d = 4 cov, and var s + var d = 2 (var x + var y).
-    spread_s = box_sums(np.square(s, out=wide), width, size)
-    spread_d, sum_s, square_d = (box_sums(run, width, size) for run in (np.square(d), s, d))
-    rounding = spread_s.max() * area * 1e-13
-    square_s = np.square(sum_s)
-    for spread, square in ((spread_s, square_s), (spread_d, np.square(square_d, out=square_d))):
-        spread *= area
-        spread -= square
-    if offsets is not None:
-        square_s = np.square(sum_s + offsets[: len(sum_s)] * area)
-    covariance, variances = (
-        np.subtract(spread_s, spread_d, out=sum_s),
-        np.add(spread_s, spread_d, out=spread_s),
-    )
-    product, squares = np.subtract(square_s, square_d, out=spread_d), np.add(square_s, square_d, out=square_s)
+    spreads = box_sums(flattened(np.square(planes)), width, size)
+    sums = box_sums(flattened(planes), width, size)
+    s, d = slice(len(sums) - x.size), slice(x.size, None)
+    rounding = spreads[s].max() * area * 1e-13
+    shifted = None if offsets is None else sums[s] + np.repeat(offsets * area, x[0].size)[s]
+    spreads *= area
+    spreads -= np.square(sums, out=sums)
+    square_s = sums[s] if shifted is None else np.square(shifted)
+    covariance, variances = spreads[s] - spreads[d], np.add(spreads[s], spreads[d], out=spreads[s])
+    product, squares = np.subtract(square_s, sums[d], out=spreads[d]), np.add(square_s, sums[d], out=square_s)
     if variances.min() > rounding and squares.min() > 0:
         covariance *= product
         covariance /= np.multiply(variances, squares, out=variances)
@@ -67,14 +62,15 @@ def sliding_q(x: Array, y: Array, size: int, valid: Array | None) -> Array:
     return np.where(squares == 0, 1.0, _likeness(product / 2, squares) * structure)
 
 
-def _offsets(runs: Array, valid: Array | None) -> Array | None:
+def _offsets(planes: Array, valid: Array | None) -> Array | None:
     """The level of each band that lies so far from zero that even float64 squares would lose its variance."""
-    sample = runs[:, ::61] if valid is None else runs[:, ::61][:, valid.reshape(-1)[::61]]
+    sample = planes.reshape(len(planes), -1)[:, ::61]
+    sample = sample if valid is None else sample[:, valid.reshape(-1)[::61]]
     if not sample.size:
         return None
     low, high = sample.min(axis=1), sample.max(axis=1)
     far = high - low < 1e-3 * np.maximum(low, -high)
-    return np.repeat(far * sample.mean(axis=1), runs.shape[1]) if far.any() else None
+    return (far * sample.mean(axis=1))[:, None, None] if far.any() else None
 
 
 def _varies(planes: Array, size: int) -> Array:

@@ -59,7 +59,7 @@ class MtfFilter:
 
 def q_sums(bands: Blocks, pan: Blocks, whole: Array) -> Array:
     """Sums over the whole blocks of q between the bands; a last column is with the pan."""
-    return np.concatenate([q_matrix(bands, bands), q_matrix(bands, pan)], axis=-1)[whole].sum(axis=0)
+    return q_matrix(bands, [bands, pan])[whole].sum(axis=0)
 
 
 def qnr_scores(differences: Array, count: float, q2n_mean: float) -> dict[str, float]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array, band_groups, working_type
+from .arrays import Array, groups_of, working_type
 from .filters import clear_windows, flattened, unflattened
 from .moments import Blocks
 from .pairs import ReadPair
@@ -41,7 +41,7 @@ class Tile:
         self.valid = pixels.valid
         self._edges = {window: [block_edges(0, side, size) for side in window.shape]}
         self.sizes = np.outer(*map(np.diff, self._edges[window]))
-        self.groups = band_groups(self.x)
+        self.groups = groups_of(self.x)
 
     def cut(self, window: Window) -> tuple[Array, Array, Array | None]:
         valid = None if self.valid is None else window.cut(self.valid, self.held)
@@ -97,11 +97,11 @@ def sam_sums(tile: Tile) -> dict[str, Array]:
     x, y, _ = tile.cut(tile.window)
     if len(x) == 1:
         return {"SAM": tile.zeros(), "SAM count": tile.zeros()}
-    xx, yy, xy = products = np.zeros((3, *x.shape[1:]))
-    for group in tile.groups:
-        a, b = x[group].astype(np.float64, copy=False), y[group].astype(np.float64, copy=False)
-        for total, pair in zip(products, ((a, a), (b, b), (a, b))):
-            total += np.einsum("bij,bij->ij", *pair) if len(a) > 1 else np.multiply(*pair)[0]
+    xx, yy, xy = products = np.empty((3, *x.shape[1:]))
+    for rows in groups_of(x.swapaxes(0, 1)):
+        a, b = x[:, rows].astype(np.float64, copy=False), y[:, rows].astype(np.float64, copy=False)
+        for out, pair in zip(products, ((a, a), (b, b), (a, b))):
+            np.einsum("bij,bij->ij", *pair, out=out[rows])
     xx *= yy
     counted = xx > 0
     # An arc cosine cannot tell small angles from 0; the tangent can.

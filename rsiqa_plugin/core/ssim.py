@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, sum_and_difference
 from .filters import correlate, gaussian_taps
 
 RADIUS = 5
@@ -22,22 +22,18 @@ def ssim_map(x: Array, y: Array, data_range: float) -> Array:
 
     With s = x + y and d = x - y, four filtered planes do the work of the usual five.
     """
-    s, d = np.add(x, y), np.subtract(x, y)
-    s_centre, d_centre = (each[..., ::8, ::8].mean(axis=(-2, -1), keepdims=True) for each in (s, d))
-    s -= s_centre
-    d -= d_centre
-    reach = max(s.max(), -s.min(), d.max(), -d.min()) / data_range
-    dtype = np.float32 if reach < _FLOAT32_REACH else np.float64
-    moments = []
-    for plane, centre in ((s, s_centre), (d, d_centre)):
-        plane = plane.astype(dtype, copy=False)
-        plane *= 1 / data_range
-        mean = correlate(plane, _TAPS)
-        variance = correlate(np.square(plane, out=plane), _TAPS)
-        variance -= np.square(mean)
-        mean += (centre / data_range).astype(dtype)
-        moments.append((np.square(mean, out=mean), variance))
-    (s_square, s_variance), (d_square, d_variance) = moments
+    planes = sum_and_difference(x, y, np.result_type(x, y))
+    centres = planes[..., ::8, ::8].mean(axis=(-2, -1), keepdims=True)
+    planes -= centres
+    reach = max(planes.max(), -planes.min()) / data_range
+    planes = planes.astype(np.float32 if reach < _FLOAT32_REACH else np.float64, copy=False)
+    planes *= 1 / data_range
+    means = correlate(planes, _TAPS)
+    variances = correlate(np.square(planes, out=planes), _TAPS)
+    del planes
+    variances -= np.square(means)
+    means += (centres / data_range).astype(means.dtype)
+    (s_square, d_square), (s_variance, d_variance) = np.square(means, out=means), variances
     s_square += 2 * K1**2
     s_variance += 2 * K2**2
     similarity = s_square - d_square

@@ -70,7 +70,7 @@ class Subbands:
                 counts = halved(counts)
                 self._valid_counts.append(counts)
         self.plane = band.in_grey_levels(self.pixels)
-        self.levels = self.transform.levels(self.plane, self.held)
+        self.levels, self.approximation = self.transform.levels(self.plane, self.held)
 
     def counted(self, level: int, coefficients: Window, share: float = _COUNTED_SHARE) -> Array | None:
         """Which coefficients have at least `share` of their cell valid; None if all do."""

@@ -109,7 +109,6 @@ class Level:
     number: int
     held: Window
     magnitudes: Array
-    approximation: Array
 
 
 class Transform:
@@ -146,17 +145,22 @@ class Transform:
         reach = 2 * start + 2 - len(self.wavelet.low), 2 * max(stop, start + 1)
         return mirrored_runs(*reach, self.wavelet.length(pixels, level - 1))
 
-    def levels(self, plane: Array, held: Window) -> list[Level]:
-        """Transform a finite float `plane`, whose pixels `held` include the support. Finest first."""
+    def levels(self, plane: Array, held: Window) -> tuple[list[Level], Array]:
+        """The levels, finest first, and the last approximation of a finite plane that holds the support."""
         bank = (self.wavelet.low[::-1], self.wavelet.high[::-1])
         levels = []
         for number, (computed, rows, columns) in enumerate(self._steps, 1):
-            across = correlate_down(gathered(plane, held, rows, columns).T, bank, 2)
-            low = correlate_down(across[0::2].T, bank, 2)
-            high = correlate_down(across[1::2].T, bank, 2)
-            plane, held = low[0::2], computed
-            magnitudes = np.empty((3, *plane.shape), plane.dtype)
-            for subband, out in zip((low[1::2], high[0::2], high[1::2]), magnitudes):
-                np.abs(subband, out=out)
-            levels.append(Level(number, computed, magnitudes, plane))
-        return levels
+            (plane, magnitudes), held = _split(gathered(plane, held, rows, columns), bank), computed
+            levels.append(Level(number, computed, magnitudes))
+        return levels, plane
+
+
+def _split(plane: Array, bank: tuple[Taps, Taps]) -> tuple[Array, Array]:
+    """One level's approximation, and |C| of its three subbands."""
+    across = correlate_down(plane.T, bank, 2)
+    low, high = (correlate_down(across[half::2].T, bank, 2) for half in (0, 1))
+    del plane, across
+    magnitudes = np.empty((3, *low[0::2].shape), low.dtype)
+    for subband, out in zip((low[1::2], high[0::2], high[1::2]), magnitudes):
+        np.abs(subband, out=out)
+    return low[0::2], magnitudes

@@ -11,7 +11,6 @@ import threading
 from collections import OrderedDict
 from collections.abc import Callable
 from concurrent.futures import Future
-from itertools import product
 
 import numpy as np
 
@@ -19,7 +18,7 @@ from ..core.arrays import Pixels, unless_all
 from ..core.windows import Shape, Window
 
 CACHE_BYTES = 96 * 2**20
-_CHUNKS_IN_CACHE = 24
+_CHUNKS_IN_CACHE, _WINDOWS_IN_CACHE = 24, 5
 _TILED_CHUNK_BYTES = 4 * 2**20
 
 
@@ -72,16 +71,16 @@ class Chunks:
         columns = self._pixels // min(rows + 2 * height, self._bounds.height)
         return columns if columns >= self._bounds.width else max(columns // width - 1, 1) * width
 
+    def whole_chunks(self, region: Window, pixels: int) -> list[Window]:
+        """Windows of about `pixels` for a walk with no margins, so that no two threads want one chunk."""
+        self.cut_for(1)
+        height, width = self._shape
+        stacked = max(min(pixels, self._pixels // _WINDOWS_IN_CACHE) // (height * width), 1)
+        return [place.clipped(region) for place in _covering(region, (height * stacked, width))]
+
     def read(self, window: Window, bands: slice) -> Pixels:
         """A window that lies within the raster. The arrays may be the cache's own: read only."""
-        height, width = self._shape
-        places = [
-            Window(top, left, top + height, left + width).clipped(self._bounds)
-            for top, left in product(
-                range(window.top - window.top % height, window.bottom, height),
-                range(window.left - window.left % width, window.right, width),
-            )
-        ]
+        places = [place.clipped(self._bounds) for place in _covering(window, self._shape)]
         # Load whatever no other thread is loading before waiting for what they are.
         futures = [self._claim(place) for place in places]
         parts = []
@@ -113,6 +112,15 @@ class Chunks:
         with self._lock:
             self._held.clear()
             self._bytes = 0
+
+
+def _covering(window: Window, shape: Shape) -> list[Window]:
+    height, width = shape
+    return [
+        Window(top, left, top + height, left + width)
+        for top in range(window.top - window.top % height, window.bottom, height)
+        for left in range(window.left - window.left % width, window.right, width)
+    ]
 
 
 def _mosaic(window: Window, parts: list[tuple[Window, Pixels]]) -> Pixels:

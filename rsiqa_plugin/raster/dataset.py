@@ -170,8 +170,10 @@ class Handles:
         together = handle.dataset.GetMetadataItem("INTERLEAVE", "IMAGE_STRUCTURE") != "BAND"
         pixel_bytes = band_dtype(handle.bands[0]).itemsize * (len(handle.bands) if together else 1)
         self._large = self._block_pixels * pixel_bytes > _LARGE_BLOCK
-        self._slot: Any = SimpleNamespace() if self._large else threading.local()
-        self._turn: AbstractContextManager[Any] = threading.Lock() if self._large else nullcontext()
+        # Other drivers may share a source between all the handles that one thread opened, as VRT does.
+        shared = self._large and handle.dataset.GetDriver().ShortName == "GTiff"
+        self._slot: Any = SimpleNamespace() if shared else threading.local()
+        self._turn: AbstractContextManager[Any] = threading.Lock() if shared else nullcontext()
         self._slot.handle = handle
 
     @property

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..core.arrays import Array
 
-_LARGEST_TEMPORARY, _HEAP_BLOCKS = 30 * 2**20, 6
+_LARGEST_TEMPORARY, _HEAP_BLOCKS = 30 * 2**20, 10
 _TRIM = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
 
 

@@ -9,7 +9,6 @@ from ..core.histogram import Histogram, Limits, resolved
 from ..core.windows import Window
 from .fill import survey_without_fill
 from .reader import Raster
-from .tiling import Cached, plan_windows
 from .walk import Walk, run, stage
 
 _WINDOW = 1024
@@ -20,16 +19,16 @@ def band_histograms(raster: Raster, walk: Walk, *, find_fill: bool) -> list[Hist
 
     def survey(walk: Walk) -> list[Histogram]:
         walk = stage(walk, 0, 1)
-        tiles = plan_windows(raster.region, walk.window or _WINDOW, [Cached(raster.chunks)])
-        tasks = [(window, index) for window in tiles for index in range(len(raster.bands))]
+        tiles = raster.chunks.whole_chunks(raster.region, (walk.window or _WINDOW) ** 2)
 
         def count(limits: Sequence[Limits | None]) -> list[Histogram]:
-            def look(task: tuple[Window, int]) -> Histogram:
-                return Histogram.of(raster.read(*task).valid_values(), limits[task[1]])
+            def look(window: Window) -> list[Histogram]:
+                planes = (raster.read(window, index).valid_values() for index in range(len(limits)))
+                return list(map(Histogram.of, planes, limits))
 
             totals = [Histogram() for _ in raster.bands]
-            for (_, index), histogram in zip(tasks, run(walk, look, tasks)):
-                totals[index] += histogram
+            for parts in run(walk, look, tiles):
+                totals = [total + part for total, part in zip(totals, parts)]
             return totals
 
         return resolved(count, [(RANGE_PERCENTS, None)] * len(raster.bands))

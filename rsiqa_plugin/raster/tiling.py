@@ -29,7 +29,8 @@ def windows(region: Window, shape: Shape, *, step: int = 1, panel: int | None = 
 
     Inner edges lie on multiples of `step`.
     """
-    rows, columns = (_spans(*region[axis::2], shape[axis], step) for axis in (0, 1))
+    rows = _spans(region.top, region.bottom, shape[0], step)
+    columns = _spans(region.left, region.right, shape[1], step)
     together = len(columns) if panel is None else max(panel // _in_steps(shape[1], step), 1)
     if together + 1 >= len(columns):
         together = len(columns)
