@@ -63,7 +63,7 @@ def _in_pieces(rows: Array) -> Array:
 def correlate_down(planes: Array, bank: tuple[Taps, ...], step: int = 1) -> Array:
     """Slide each filter of `bank` down finite float planes, `step` rows at a time, where it fits.
 
-    The filters' outputs alternate row by row. A transposed view costs no more than a plain one.
+    The filters' outputs alternate row by row. A transposed view is filtered without a copy.
     """
     matrix = _banded(bank, step, planes.dtype.str)
     (*lead, height, width), filters, length = planes.shape, len(bank), len(bank[0])

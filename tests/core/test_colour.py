@@ -34,6 +34,16 @@ def test_pictures(columns, rows, masked):
     assert found["BIAS"] is None
 
 
+@pytest.mark.parametrize("masked", [False, True])
+def test_blocks_large_enough_to_be_counted_in_pairs(masked):
+    rng = np.random.default_rng(0)
+    image, reference = rng.integers(0, 256, (2, 3, 220, 420), np.uint8)
+    reference[0] //= 2
+    valid = rng.random((220, 420)) > 0.2 if masked else None
+    found = colour_similarity(image, reference, valid=valid, columns=2, rows=1).scores
+    assert_scores(found, plain_colour_scores(image, reference, valid, 2, 1), 1e-6)
+
+
 def test_values_go_through_turbo_with_the_references_limits():
     reference = scene(40, 60, dtype=np.float32)
     values = 1.1 * reference - 100
