@@ -5,12 +5,13 @@ import os
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from statistics import median
 
 from tests.studies.tables import markdown
 
 from .inputs import raster
 
-ROUNDS = 5
+ROUNDS, PEER_ROUNDS = 9, 3
 _MULTIBAND = ("referencequality", "fusionquality", "pansharpen")
 
 
@@ -22,8 +23,14 @@ def measure(name, paths, threads=2, copies=1):
     return max(runs, key=lambda run: run["seconds"])
 
 
-def fastest(runs):
-    return min(runs, key=lambda run: run["seconds"])
+def typical(runs):
+    return sorted(runs, key=lambda run: run["seconds"])[len(runs) // 2]
+
+
+def ratio(slower, faster, factor=1):
+    """The median and range of the ratios within each round, since a shared host's speed drifts."""
+    each = [factor * a["seconds"] / b["seconds"] for a, b in zip(slower, faster)]
+    return f"{median(each):.2f}x ({min(each):.2f} to {max(each):.2f})"
 
 
 def inputs(tool, side, bands, layout="tiled"):
@@ -48,19 +55,19 @@ def speed():
         ("referencequality", pair, "ssim", None),
         ("fusionquality", inputs("fusionquality", 4096, 4), "ssim", pair),
     ):
-        other = fastest(measure(peer, peer_paths or paths) for _ in range(2))
+        other = typical([measure(peer, peer_paths or paths) for _ in range(PEER_ROUNDS)])
         runs = [(tool, paths), (tool, paths, 1), (tool, paths, 1, 2), ("read", paths)]
-        own, single, twins, read = map(
-            fastest, zip(*([measure(*each) for each in runs] for _ in range(ROUNDS)))
+        own, single, twins, read = zip(*([measure(*each) for each in runs] for _ in range(ROUNDS)))
+        rows.append(
+            [
+                tool,
+                *(f"{each['seconds']:.2f} s, {each['megabytes']:.0f} MB" for each in (typical(own), other)),
+                f"{other['seconds'] / typical(own)['seconds']:.2f}x",
+                ratio(own, read),
+                ratio(single, own),
+                ratio(single, twins, 2),
+            ]
         )
-        times = (f"{each['seconds']:.2f} s, {each['megabytes']:.0f} MB" for each in (own, other))
-        ratios = (
-            other["seconds"] / own["seconds"],
-            own["seconds"] / read["seconds"],
-            single["seconds"] / own["seconds"],
-            2 * single["seconds"] / twins["seconds"],
-        )
-        rows.append([tool, *times, *(f"{ratio:.2f}x" for ratio in ratios)])
     headings = ["Tool", "Ours", "Peer", "Faster by", "Multiple of reading", "Two threads", "Two processes"]
     print(markdown(headings, rows))
 
@@ -108,7 +115,7 @@ def archive():
     frame = raster("reference", 4096, 3, "compressed tiles", "uint8")
     # Another spelling of one path is another raster to screen.
     paths = [frame.replace("/bench/", "/bench/" + "./" * copy) for copy in range(8)]
-    seconds = min(measure("screen", paths)["seconds"] for _ in range(ROUNDS))
+    seconds = median(measure("screen", paths)["seconds"] for _ in range(ROUNDS))
     print(f"\nScreening 4096 x 4096 RGB frames: {2 * seconds / len(paths):.2f} core-seconds each.")
 
 
