@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..core import iq4, qnr, toolbox
-from ..core.arrays import Array
+from ..core.arrays import Array, Pixels
 from ..core.errors import RsiqaError
 from ..core.fusion import FusionScores, Totals, WindowSums, check_settings, measure_window
 from ..core.fusionchecks import check_candidate_bands, check_candidate_count, level_notes
@@ -18,7 +18,7 @@ from ..core.fusionsurvey import survey
 from ..core.fusiontile import Fusion
 from ..core.greyrange import check_data_range, check_has_detail, grey_range
 from ..core.language import phrase, tr
-from ..core.regrid import Layer, nearest_weights
+from ..core.regrid import nearest_weights
 from ..core.sharpen import METHODS
 from ..core.windows import Window
 from ..raster.align import Alignment, layer_of
@@ -26,7 +26,7 @@ from ..raster.fill import settle_fill
 from ..raster.frame import Frame
 from ..raster.reader import Raster
 from ..raster.source import Masking, Source, SourceLike
-from ..raster.tiling import window_side
+from ..raster.tiling import window_side, windows
 from ..raster.walk import Walk, run, stage
 from .assessment import (
     Assessment,
@@ -115,7 +115,7 @@ def assess_fusion_quality(
     for sums in run(stage(walk, 0.3, 1), measure, tiles):
         totals.add(sums)
     result = totals.result(spectral_weight, grey.value)
-    crops = _crops(fusion, totals.most_detailed, coarse.shown) if preview else []
+    crops = _crops(fusion, totals.most_detailed, coarse.shown, side, stage(walk, 1, 1)) if preview else []
     best = candidates[result.ranking[0]].source
     return Assessment(
         scores=result.scores,
@@ -216,18 +216,31 @@ def _fusion(frame: Frame, candidates: list[Raster], pair: PanPair, block_size: i
     )
 
 
-def _crops(fusion: Fusion, block: Window, shown: list[int]) -> list[Array]:
+def _crops(fusion: Fusion, block: Window, shown: list[int], side: int, walk: Walk) -> list[Array]:
     top, left = (
         max(min((block[axis] + block[axis + 2] - _CROP) // 2, fusion.shape[axis] - _CROP), 0)
         for axis in (0, 1)
     )
     window = Window(top, left, top + _CROP, left + _CROP).clipped(Window.whole(fusion.shape))
+    layers = [fusion.multispectral, fusion.pan, *fusion.candidates]
 
-    def crop(layer: Layer) -> Array:
-        values, valid = layer.read(window)
-        return np.where(True if valid is None else valid, values, np.nan)[shown if layer.bands > 1 else [0]]
+    def look(part: Window) -> list[Array]:
+        return [_shown(layer.read(part), shown if layer.bands > 1 else [0]) for layer in layers]
 
-    return list(map(crop, (fusion.multispectral, fusion.pan, *fusion.candidates)))
+    # A layer reads all its bands, so with hundreds even a crop takes a walk.
+    parts = windows(window, (side, side))
+    crops = [np.empty((len(shown) if layer.bands > 1 else 1, *window.shape)) for layer in layers]
+    for pieces, part in zip(run(walk, look, parts), parts):
+        for crop, piece in zip(crops, pieces):
+            part.cut(crop, window)[...] = piece
+    return crops
+
+
+def _shown(pixels: Pixels, bands: list[int]) -> Array:
+    values, valid = pixels
+    return np.where(
+        True if valid is None else np.broadcast_to(valid, values.shape)[bands], values[bands], np.nan
+    )
 
 
 def _described(names: list[str]) -> dict[str, Score]:

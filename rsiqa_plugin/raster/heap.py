@@ -27,9 +27,10 @@ def keep_freed_memory(anchors: list[Array]) -> None:
 
 
 def return_freed_memory() -> None:
-    """GDAL's blocks are aligned, and glibc seldom puts one where another was freed.
+    """Gives the holes in every thread's heap back to the system.
 
-    Large ones therefore leave hundreds of megabytes of holes, which this gives back to the system.
+    They can come to hundreds of megabytes: glibc keeps each thread's for that thread alone, and seldom
+    puts one of GDAL's aligned blocks where another was freed.
     """
     if _TRIM:
         _TRIM(0)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ..assess.assessment import Assessment
 from ..assess.screen import Screening
+from ..raster.heap import return_freed_memory
 from ..raster.staging import Staging, writing
 from ..raster.walk import Walk
 from .colour import colour_page
@@ -29,6 +30,8 @@ def write_report(
     found: Assessment | Screening, path: str | os.PathLike[str], *, walk: Walk | None = None
 ) -> None:
     """Write one self-contained HTML file. `walk` is for a screening, whose pictures are read now."""
+    # The pictures cannot reuse what the walk's threads freed, and would come on top of it.
+    return_freed_memory()
     with Staging(found.files) as staging:
         staged = staging.path_for(path)
         page = (

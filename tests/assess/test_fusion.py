@@ -136,3 +136,13 @@ def test_inputs_that_would_give_a_wrong_ranking(tmp_path):
         "band means of dim.tif"
         in assess_fusion_quality([dim], ms, pan, masking=Masking(detect_fill=False)).notes[0]
     )
+
+
+def test_the_reports_crops_are_whole_when_they_span_windows(tmp_path):
+    ms, pan, truth = pan_pair(tmp_path, 4, side=160)
+    values = read(truth).astype(np.float32)
+    values[:, ~slanted_footprint((160, 160))] = np.nan
+    found = assess_fusion_quality([write(tmp_path / "f.tif", values)], ms, pan, walk=Walk(window=64))
+    _, pan_crop, fused_crop = found.detail.crops
+    np.testing.assert_array_equal(pan_crop[0], read(pan))
+    np.testing.assert_array_equal(fused_crop, values[[2, 1, 0]])
