@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 import os
+from collections.abc import Iterator
 from functools import partial
+from itertools import groupby
 
 import numpy as np
 
-from ..core.arrays import Array, Pixels
+from ..core.arrays import Array, Pixels, unless_all
 from ..core.errors import RsiqaError
 from ..core.language import tr
 from ..core.limits import MOST_BLUR, MOST_RATIO
@@ -23,6 +25,8 @@ from ..raster.source import Masking, SourceLike
 from ..raster.staging import Staging
 from ..raster.tiling import Cached, window_side
 from ..raster.walk import Walk, stage
+
+_READ_SAMPLES = 2**22
 
 
 def degrade(
@@ -87,27 +91,29 @@ def _check(raster: Raster, blur_sigma: float, noise_sigma: float, ratio: float) 
 
 def _filtered(raster: Raster, centres: list[Array], sigmas: list[float]) -> Pixels:
     """Each band's Gaussian mean of the valid pixels round each centre; valid where the nearest one is."""
-    resamplers = {}
-    for sigma in set(sigmas):
+    planes, masks = [], []
+    nearest = [np.floor(places + 0.5).astype(int) for places in centres]
+    for sigma, alike in groupby(range(len(sigmas)), sigmas.__getitem__):
         radius = int(4 * sigma + 0.5) + 0.501
         rows, columns = (
             Weights.of(places, gaussian(max(sigma, 0.1)), radius, size, mirror=True)
             for places, size in zip(centres, raster.shape)
         )
-        resamplers[sigma] = Resampler(Line(rows), Line(columns))
-    planes, masks = [], []
-    nearest = [np.floor(places + 0.5).astype(int) for places in centres]
-    for index, sigma in enumerate(sigmas):
-        resampler = resamplers[sigma]
-        pixels = resampler.inputs(partial(_one_band, raster, index))
-        planes.append(resampler.masked(pixels, np.float64)[0])
-        valid = pixels.valid
-        masks.append(
-            np.ones(planes[-1].shape, bool) if valid is None else resampler.picked(valid[0], *nearest)
-        )
+        resampler = Resampler(Line(rows), Line(columns))
+        for pixels in _inputs(raster, list(alike), resampler):
+            planes.append(resampler.masked(pixels, np.float64)[0])
+            valid = pixels.valid
+            masks.append(
+                np.ones(planes[-1].shape, bool) if valid is None else resampler.picked(valid[0], *nearest)
+            )
     return Pixels(np.array(planes), np.array(masks))
 
 
-def _one_band(raster: Raster, index: int, window: Window) -> Pixels:
-    values, valid = raster.read(window, index)
-    return Pixels(values[None], None if valid is None else valid[None])
+def _inputs(raster: Raster, bands: list[int], resampler: Resampler) -> Iterator[Pixels]:
+    """Band by band, but read together: the chunks under a window of many bands may not all stay cached."""
+    together = max(_READ_SAMPLES // resampler.input_size, 1)
+    for first in bands[::together]:
+        chosen = slice(first, min(first + together, bands[-1] + 1))
+        values, valid = resampler.inputs(partial(raster.read_bands, chosen=chosen))
+        for index, plane in enumerate(values):
+            yield Pixels(plane[None], None if valid is None else unless_all(valid[index % len(valid)][None]))

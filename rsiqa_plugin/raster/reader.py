@@ -166,16 +166,19 @@ class Raster:
 
     def read(self, window: Window, index: int | None = None) -> Pixels:
         """All bands as (band, row, column), or the band at position `index` as a plane."""
-        chosen = slice(None) if index is None else slice(index, index + 1)
+        if index is None:
+            return self.read_bands(window, slice(None))
+        values, valid = self.read_bands(window, slice(index, index + 1))
+        return Pixels(values[0], None if valid is None else valid[0])
+
+    def read_bands(self, window: Window, chosen: slice) -> Pixels:
         values, valid = self.chunks.read(window, chosen)
         if any(band.scaled for band in self.bands[chosen]):
             factors = np.array([(band.scale, band.offset) for band in self.bands[chosen]])
             with np.errstate(invalid="ignore", over="ignore"):
                 values = values * factors[:, 0, None, None]
                 values += factors[:, 1, None, None]
-        if index is None:
-            return Pixels(values, valid)
-        return Pixels(values[0], None if valid is None else valid[0])
+        return Pixels(values, valid)
 
     def read_zeros(self, window: Window, *, keep: bool = True) -> Array:
         """Mask of the pixels that are zero in every band, and not left out for another reason.
