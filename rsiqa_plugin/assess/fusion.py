@@ -26,7 +26,7 @@ from ..raster.fill import settle_fill
 from ..raster.frame import Frame
 from ..raster.reader import Raster
 from ..raster.source import Masking, Source, SourceLike
-from ..raster.tiling import window_side, windows
+from ..raster.tiling import windows
 from ..raster.walk import Walk, run, stage
 from .assessment import (
     Assessment,
@@ -98,7 +98,8 @@ def assess_fusion_quality(
     fusion = _fusion(frame, candidates, pair, block_size, toolbox_conventions)
     for done, raster in enumerate(frame.rasters):
         settle_fill(raster, stage(walk, *(0.05 * each / len(frame.rasters) for each in (done, done + 1))))
-    side = walk.window or window_side(len(coarse.bands) * max(len(candidates) // 4, 1), _WINDOW, _SAMPLES)
+    depth = len(coarse.bands) * max(len(candidates) // 4, 1)
+    side = walk.window or frame.window_side(depth, _WINDOW, _SAMPLES)
     step = math.lcm(block_size, qnr.BLOCK_SIZE)
     tiles, surveying = frame.windows(side, step if step <= side else block_size), stage(walk, 0.05, 0.3)
     found = survey(fusion, lambda look: run(surveying, look, tiles))

@@ -25,7 +25,6 @@ from ..core.windows import Window
 from ..raster.pair import Pair, open_pair
 from ..raster.source import Masking, SourceLike
 from ..raster.survey import band_histograms
-from ..raster.tiling import window_side
 from ..raster.walk import Walk, run, stage
 from .assessment import (
     Assessment,
@@ -163,7 +162,7 @@ def _walked(pair: Pair, comparison: Comparison, thumbnail: Thumbnail | None, wal
             thumbnail.place(window, planes)
         return measure_window(pair.read, comparison, window)
 
-    side = walk.window or window_side(len(pair.test.bands), _WINDOW)
+    side = walk.window or pair.frame.window_side(len(pair.test.bands), _WINDOW)
     totals = Totals(comparison)
     for sums in run(walk, measure, pair.frame.windows(side, comparison.block_size)):
         totals.add(sums)

@@ -14,7 +14,7 @@ Array = NDArray[Any]
 
 # No measurement is this large, and the usual float fill values (3.4e38, 9.97e36) are larger.
 LARGEST_VALUE = 1e30
-_GROUP_SAMPLES = 600_000
+_GROUP_SAMPLES = 300_000
 
 
 class Pixels(NamedTuple):

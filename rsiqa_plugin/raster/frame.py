@@ -9,7 +9,7 @@ from ..core.windows import Window
 from .align import Alignment, layer_of, overlap_of
 from .chunks import CACHE_BYTES
 from .reader import Raster
-from .tiling import Cached, plan_windows
+from .tiling import WINDOW_SAMPLES, Cached, plan_windows, window_side
 
 MARGINS = 96
 _SHARED_CACHE = 2 * CACHE_BYTES
@@ -43,6 +43,11 @@ class Frame:
 
     def layer(self, raster: Raster, kernel: Kernel = cubic_weights) -> Layer:
         return self.cropped(self.alignment(raster).layer(layer_of(raster), kernel))
+
+    def window_side(self, bands: int, largest: int, samples: int = WINDOW_SAMPLES) -> int:
+        """With half the samples if they are read as more than 16 bits, to keep within the same memory."""
+        wide = any(r.dtype.itemsize > 2 or any(band.scaled for band in r.bands) for r in self.rasters)
+        return window_side(bands, largest, samples // 2 if wide else samples)
 
     def windows(self, side: int, step: int = 1) -> list[Window]:
         """Windows over the blocks that hold anything to score."""

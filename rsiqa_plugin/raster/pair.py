@@ -15,7 +15,6 @@ from .fill import settle_fill
 from .frame import Frame
 from .reader import Raster
 from .source import Masking, SourceLike
-from .tiling import window_side
 from .walk import Walk, run, stage
 
 
@@ -64,7 +63,7 @@ class Pair:
 
     def histograms(self, walk: Walk, test_step: int = 1) -> tuple[Histogram, Histogram]:
         """Of all the bands of each, where both are valid. The test's counts every `test_step`th value."""
-        tiles = self.frame.windows(walk.window or window_side(len(self.test.bands), 1024))
+        tiles = self.frame.windows(walk.window or self.frame.window_side(len(self.test.bands), 1024))
         walk = stage(walk, 0, 1)
 
         def count(limits: Sequence[Limits | None]) -> list[Histogram]:

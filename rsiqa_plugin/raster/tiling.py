@@ -8,6 +8,7 @@ from typing import NamedTuple
 from ..core.windows import Shape, Window
 from .chunks import Chunks
 
+WINDOW_SAMPLES = 2**21
 _FEWEST_ROWS = 32
 
 
@@ -19,7 +20,7 @@ class Cached(NamedTuple):
     across: float = 1
 
 
-def window_side(bands: int, largest: int, samples: int = 2**21) -> int:
+def window_side(bands: int, largest: int, samples: int = WINDOW_SAMPLES) -> int:
     """The side of a window that holds all bands in about `samples` values."""
     return min(max(int((samples / bands) ** 0.5), 32), largest)
 

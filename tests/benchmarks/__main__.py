@@ -43,7 +43,7 @@ def inputs(tool, side, bands, layout="tiled"):
         "fusionquality": ["test", "coarse", "pan"],
         "pansharpen": ["coarse", "pan"],
     }[tool]
-    dtype = "uint8" if tool == "coloursimilarity" else "uint16"
+    dtype = "uint8" if tool == "coloursimilarity" else "float32" if layout == "float tiles" else "uint16"
     return [raster(role, side, bands, layout, dtype) for role in roles]
 
 
@@ -80,7 +80,8 @@ def scale():
 
 
 def hyperspectral():
-    growth([(tool, 1024, 224, "compressed") for tool in ("wnss", "degrade", *_MULTIBAND)])
+    tools = ("wnss", "degrade", *_MULTIBAND)
+    growth([(tool, 1024, 224, layout) for layout in ("compressed", "float tiles") for tool in tools])
 
 
 def growth(cases):

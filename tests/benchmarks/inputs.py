@@ -14,6 +14,7 @@ FOLDER = ROOT / ".build" / "bench"
 PERIOD = 1024
 LAYOUTS = {
     "tiled": ["TILED=YES"],
+    "float tiles": ["TILED=YES"],
     "striped": [],
     "compressed": ["COMPRESS=DEFLATE", "ZLEVEL=1", "PREDICTOR=2"],
     "tall strips": ["COMPRESS=DEFLATE", "ZLEVEL=1", "PREDICTOR=2", "BLOCKYSIZE=256"],
