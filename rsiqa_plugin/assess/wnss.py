@@ -25,7 +25,7 @@ from ..core.wavelet import DEFAULT_WAVELET, find_wavelet
 from ..core.windows import Window
 from ..core.wnss import BLUR_WEIGHT
 from ..raster.bands import BandFacts
-from ..raster.chunks import CACHE_BYTES
+from ..raster.chunks import CACHE_BYTES, MASK_BYTES
 from ..raster.reader import Raster
 from ..raster.source import Masking, SourceLike
 from ..raster.survey import band_histograms
@@ -105,7 +105,7 @@ def assess_raster(
 def _band_groups(raster: Raster) -> list[range]:
     """As many bands at a time as the cache holds a few windows of."""
     pixels = min(raster.shape[0], _WINDOW + 2 * _MARGINS) * min(raster.shape[1], 2 * _WINDOW + 2 * _MARGINS)
-    size = int(np.clip(CACHE_BYTES // (pixels * raster.dtype.itemsize), 3, 32))
+    size = int(np.clip((CACHE_BYTES // pixels - MASK_BYTES) // raster.dtype.itemsize, 3, 32))
     count = len(raster.bands)
     return [range(first, min(first + size, count)) for first in range(0, count, size)]
 

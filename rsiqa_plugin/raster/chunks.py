@@ -18,6 +18,8 @@ from ..core.arrays import Pixels, unless_all
 from ..core.windows import Shape, Window
 
 CACHE_BYTES = 96 * 2**20
+MASK_BYTES = 1
+"""What a cached pixel takes beside its bands."""
 _CHUNKS_IN_CACHE, _WINDOWS_IN_CACHE = 24, 5
 _TILED_CHUNK_BYTES = 4 * 2**20
 

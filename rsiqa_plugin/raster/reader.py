@@ -17,7 +17,7 @@ from ..core.limits import check_band_count, check_size
 from ..core.windows import Window
 from .area import AreaMask
 from .bands import BandFacts, holds_imagery, palette_of
-from .chunks import Chunks
+from .chunks import MASK_BYTES, Chunks
 from .dataset import Handles, files_of
 from .grid import Grid
 from .source import Masking, SourceLike, as_source
@@ -104,10 +104,10 @@ class Raster:
                 BandFacts(number, tr(name), np.dtype(np.uint8), 1.0, 0.0, None, "", colour, "")
                 for number, (name, colour) in enumerate(zip(_COLOUR_NAMES, _COLOURS), 1)
             ]
-        pixel_bytes = sum(band.dtype.itemsize for band in self.bands)
+        pixel_bytes = sum(band.dtype.itemsize for band in self.bands) + MASK_BYTES
         # Weakly, or the cache would outlive its raster until the garbage collector's next full pass.
         owner = weakref.proxy(self)
-        self.chunks = Chunks(lambda window: owner._load(window), self.shape, self.file_block, pixel_bytes + 1)
+        self.chunks = Chunks(lambda window: owner._load(window), self.shape, self.file_block, pixel_bytes)
 
     def subset(self, indexes: Sequence[int]) -> Raster:
         """The same raster with some of its bands, by position, and a cache of its own."""

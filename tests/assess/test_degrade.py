@@ -5,7 +5,6 @@ from scipy import ndimage
 
 from rsiqa_plugin import Masking, RsiqaError, Walk, degrade
 from rsiqa_plugin.raster import chunks
-from rsiqa_plugin.raster.reader import Raster
 from tests.support.masks import slanted_footprint
 from tests.support.rasters import NORTH_UP, read, scene, wkt, write
 
@@ -88,13 +87,11 @@ def test_bad_settings_and_overwriting_the_input_are_refused(tmp_path):
 
 @pytest.mark.parametrize("samples, reads", [(2**22, 1), (5 * 70**2, 5)])
 def test_a_cache_too_small_for_a_window_is_not_filled_again_for_each_band(
-    degraded, monkeypatch, samples, reads
+    degraded, monkeypatch, loaded, samples, reads
 ):
     monkeypatch.setattr(chunks, "CACHE_BYTES", 2**17)
     monkeypatch.setattr(chunks, "_TILED_CHUNK_BYTES", 1)
     monkeypatch.setattr("rsiqa_plugin.assess.degrade._READ_SAMPLES", samples)
-    loaded, load = [], Raster._load
-    monkeypatch.setattr(Raster, "_load", lambda raster, window: loaded.append(window) or load(raster, window))
     values = np.random.default_rng(0).uniform(1, 100, (24, 64, 64)).astype(np.float32)
     out = degraded(values, blur_sigma=1, masking=Masking(detect_fill=False), walk=Walk(threads=1))
     np.testing.assert_allclose(out.ReadAsArray(), ndimage.gaussian_filter(values, (0, 1, 1)), rtol=1e-6)

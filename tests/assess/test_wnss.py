@@ -77,3 +77,12 @@ def test_ordinary_rasters_get_a_score_or_a_reason(path, tmp_path):
         assert pixel[:2] == pytest.approx((1, 2), abs=0.002)
     else:
         assert blocks.GetGeoTransform() == (0, 128, 0, 0, 0, -128)
+
+
+def test_a_group_of_bands_leaves_room_in_the_cache_for_its_mask(tmp_path, monkeypatch, loaded):
+    eight_bands = 8 * 4 * 128**2
+    monkeypatch.setattr("rsiqa_plugin.raster.chunks.CACHE_BYTES", eight_bands)
+    monkeypatch.setattr("rsiqa_plugin.assess.wnss.CACHE_BYTES", eight_bands)
+    values = np.tile(scene(128, 128, 4, np.float32), (2, 1, 1))
+    assess_wnss(write(tmp_path / "a.tif", values), masking=Masking(detect_fill=False), preview=False)
+    assert sum(window.size for window in loaded) == 2 * 128**2
