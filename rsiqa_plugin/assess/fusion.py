@@ -230,7 +230,7 @@ def _crops(fusion: Fusion, block: Window, shown: list[int], side: int, walk: Wal
 
     # A layer reads all its bands, so with hundreds even a crop takes a walk.
     parts = windows(window, (side, side))
-    crops = [np.empty((len(shown) if layer.bands > 1 else 1, *window.shape)) for layer in layers]
+    crops: list[Array] = [np.empty((len(shown) if each.bands > 1 else 1, *window.shape)) for each in layers]
     for pieces, part in zip(run(walk, look, parts), parts):
         for crop, piece in zip(crops, pieces):
             part.cut(crop, window)[...] = piece

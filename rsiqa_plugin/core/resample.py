@@ -81,7 +81,7 @@ class Line:
         dense = np.bincount(places.ravel(), taps.ravel(), count * widest).reshape(count, -1).astype(dtype)
         heights, steps = np.diff(starts, append=count), np.diff(firsts, prepend=0)
         top = 0
-        for (height, width, step), alike in groupby(zip(heights.tolist(), widths.tolist(), steps.tolist())):
+        for (height, width, step), alike in groupby(zip(*(map(int, a) for a in (heights, widths, steps)))):
             outputs = slice(top, top + height * len(list(alike)))
             matrices = dense[outputs, :width].reshape(-1, height, width)
             yield _Piece(outputs, firsts[top // _ROWS], step, matrices)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import lru_cache
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -165,7 +165,8 @@ def _equal_blocks(edges: tuple[int, ...]) -> list[tuple[slice, slice, int]]:
 
 def block_sums(values: Array, row_edges: Array, column_edges: Array) -> Array:
     """Sum the last two axes over blocks. The edges run from 0 to each axis's length."""
-    rows, columns = _equal_blocks(tuple(row_edges.tolist())), _equal_blocks(tuple(column_edges.tolist()))
+    edges: list[Any] = [row_edges.tolist(), column_edges.tolist()]
+    rows, columns = (_equal_blocks(tuple(each)) for each in edges)
     dtype = narrow = np.dtype(np.int64) if values.dtype.kind in "biu" else values.dtype
     lead, width = values.shape[:-2], values.shape[-1]
     if values.dtype.kind == "b":
