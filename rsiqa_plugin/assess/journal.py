@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import hashlib
-import os
 import sqlite3
 import time
 from dataclasses import replace
 from pathlib import Path
 
 from ..core.network import NUMBERS
+from ..raster.usercache import cache_folder
 from ..version import VERSION
 from .screening import Job, Outcome, stamp
 
@@ -19,9 +19,7 @@ _LATE_SIDECARS = (".aux.xml", ".msk")
 
 
 def default_path() -> Path:
-    """In the user's cache, since an archive may be read-only."""
-    cache = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or Path.home() / ".cache"
-    return Path(cache) / "rsiqa" / "screening.sqlite"
+    return cache_folder() / "screening.sqlite"
 
 
 class Journal:

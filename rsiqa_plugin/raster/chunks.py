@@ -78,11 +78,11 @@ class Chunks:
         self.cut_for(1)
         height, width = self._shape
         stacked = max(min(pixels, self._pixels // _WINDOWS_IN_CACHE) // (height * width), 1)
-        return [place.clipped(region) for place in _covering(region, (height * stacked, width))]
+        return [place.clipped(region) for place in covering(region, (height * stacked, width))]
 
     def read(self, window: Window, bands: slice) -> Pixels:
         """A window that lies within the raster. The arrays may be the cache's own: read only."""
-        places = [place.clipped(self._bounds) for place in _covering(window, self._shape)]
+        places = [place.clipped(self._bounds) for place in covering(window, self._shape)]
         # Load whatever no other thread is loading before waiting for what they are.
         futures = [self._claim(place) for place in places]
         parts = []
@@ -116,7 +116,8 @@ class Chunks:
             self._bytes = 0
 
 
-def _covering(window: Window, shape: Shape) -> list[Window]:
+def covering(window: Window, shape: Shape) -> list[Window]:
+    """The cells of a grid from the origin that a window touches."""
     height, width = shape
     return [
         Window(top, left, top + height, left + width)

@@ -217,7 +217,9 @@ class Handles:
         if self._block_pixels > _CACHE_GROWTH // 4:
             return  # a file stored as one giant block would be decoded again for every window
         with self._turn:
-            handle = self._handle
+            handle = getattr(self._slot, "handle", None)
+            if handle is None:
+                return
             # Band by band: flushing the dataset would make a JPEG or PNG start decoding from the top.
             for band in (*handle.bands, *handle.masks):
                 band.FlushCache()
@@ -225,4 +227,11 @@ class Handles:
             if gdal.GetCacheUsed() > handle.cache_used + _CACHE_GROWTH:
                 self._slot.handle = None
         if self._large:
+            return_freed_memory()
+
+    def forget_block(self) -> None:
+        """Drop the last block too, if it is large: a driver keeps that until the file is closed."""
+        if self._large:
+            with self._turn:
+                self._slot.handle = None
             return_freed_memory()

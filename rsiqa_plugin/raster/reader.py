@@ -21,6 +21,7 @@ from .chunks import MASK_BYTES, Chunks
 from .dataset import Handles, files_of
 from .grid import Grid
 from .source import Masking, SourceLike, as_source
+from .unpacked import Unpacked
 
 _COLOURS = (gdal.GCI_RedBand, gdal.GCI_GreenBand, gdal.GCI_BlueBand)
 _COLOUR_NAMES = (phrase("red"), phrase("green"), phrase("blue"))
@@ -56,7 +57,12 @@ class Raster:
         self.area = None if area is None else AreaMask(area, self.grid, self.name)
         self.region = Window.whole(self.shape) if self.area is None else self.area.bounds
         """The part that holds every pixel to be scored."""
-        self._use(self._chosen(every, bands))
+        chosen = self._chosen(every, bands)
+        self._witnesses = self._imagery[:: -(-len(self._imagery) // _WITNESS_BANDS)]
+        for_masks = [*self._witnesses, *filter(None, [self._alpha])]
+        self._unpacked = Unpacked.if_needed(self._handles, chosen, for_masks, self.shape, self.file_block)
+        self._read_stored = (self._unpacked or self._handles).read
+        self._use(chosen)
         self.is_palette, self.is_complex = self._palette is not None, self._stored_dtype.kind == "c"
         if self.is_palette:
             self.notes.append(
@@ -107,7 +113,8 @@ class Raster:
         pixel_bytes = sum(band.dtype.itemsize for band in self.bands) + MASK_BYTES
         # Weakly, or the cache would outlive its raster until the garbage collector's next full pass.
         owner = weakref.proxy(self)
-        self.chunks = Chunks(lambda window: owner._load(window), self.shape, self.file_block, pixel_bytes)
+        block = self._unpacked.cell if self._unpacked else self.file_block
+        self.chunks = Chunks(lambda window: owner._load(window), self.shape, block, pixel_bytes)
 
     def subset(self, indexes: Sequence[int]) -> Raster:
         """The same raster with some of its bands, by position, and a cache of its own."""
@@ -196,10 +203,9 @@ class Raster:
                 return zero
         if pixels.valid is not None:
             zero &= pixels.valid.any(axis=0)
-        witnesses = self._imagery[:: -(-len(self._imagery) // _WITNESS_BANDS)]
-        others = [band for band in witnesses if band not in self._stored]
+        others = [band for band in self._witnesses if band not in self._stored]
         for band in others if zero.any() else ():
-            plane = self._handles.read(window, [band.number], band.dtype)[0]
+            plane = self._read_stored(window, [band.number], band.dtype)[0]
             valid = self._band_mask(window, band, plane)
             zero &= (plane == 0) if valid is None else (plane == 0) | ~valid
         if others:
@@ -208,7 +214,7 @@ class Raster:
 
     def _load(self, window: Window) -> Pixels:
         numbers = [band.number for band in self._stored]
-        values = self._handles.read(window, numbers, self._stored_dtype)
+        values = self._read_stored(window, numbers, self._stored_dtype)
         valid = _stacked([self._band_mask(window, *each) for each in zip(self._stored, values)])
         valid = both(valid, self._shared_mask(window))
         if self._palette is not None:
@@ -235,7 +241,7 @@ class Raster:
         if self._stored[0].mask == "shared":
             valid = both(valid, self._handles.read_mask(window, self._stored[0].number))
         if self._alpha is not None:
-            alpha = self._handles.read(window, [self._alpha.number], self._alpha.dtype)
+            alpha = self._read_stored(window, [self._alpha.number], self._alpha.dtype)
             valid = both(valid, alpha[0] > 0)
         return None if valid is None else valid[None]
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -22,6 +23,7 @@ Progress = Callable[[float], Optional[bool]]
 # Each thread holds a window's temporaries, and beyond this the GIL leaves little to gain.
 _MOST_THREADS = 4
 _POLL_SECONDS = 0.2
+_worker = threading.local()
 
 
 def available_threads() -> int:
@@ -59,13 +61,25 @@ def stage(walk: Walk, start: float, stop: float) -> Walk:
     return replace(walk, progress=mapped)
 
 
+def stop_if_cancelled() -> None:
+    """For work that takes long within one window, on a walk's own threads."""
+    if hasattr(_worker, "cancelled") and _worker.cancelled.is_set():
+        raise Cancelled
+
+
+def _start_worker(anchors: list[Array], cancelled: threading.Event) -> None:
+    keep_freed_memory(anchors)
+    _worker.cancelled = cancelled
+
+
 def run(walk: Walk, work: Callable[[Task], Result], tasks: Sequence[Task]) -> Iterator[Result]:
     """Yield `work(task)` for each task in order, with only a few results held at a time."""
     threads = max(walk.threads or available_threads(), 1)
     report(walk, 0.0)
     anchors: list[Array] = []
     pending: deque[Future[Result]] = deque()
-    with ThreadPoolExecutor(threads, "rsiqa", keep_freed_memory, (anchors,)) as pool:
+    cancelled = threading.Event()
+    with ThreadPoolExecutor(threads, "rsiqa", _start_worker, (anchors, cancelled)) as pool:
         try:
             for done in range(len(tasks)):
                 for task in tasks[done + len(pending) : done + 2 * threads]:
@@ -74,6 +88,9 @@ def run(walk: Walk, work: Callable[[Task], Result], tasks: Sequence[Task]) -> It
                     report(walk, done / len(tasks))
                 yield pending.popleft().result()
                 report(walk, (done + 1) / len(tasks))
+        except Cancelled:
+            cancelled.set()
+            raise
         finally:
             for future in pending:
                 future.cancel()

@@ -81,7 +81,8 @@ def scale():
 
 def hyperspectral():
     tools = ("wnss", "degrade", *_MULTIBAND)
-    growth([(tool, 1024, 224, layout) for layout in ("compressed", "float tiles") for tool in tools])
+    layouts = ("compressed", "scaled", "float tiles", "COG tiles")
+    growth([(tool, 1024, 224, layout) for layout in layouts for tool in tools])
 
 
 def growth(cases):

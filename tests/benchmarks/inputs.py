@@ -19,6 +19,8 @@ LAYOUTS = {
     "compressed": ["COMPRESS=DEFLATE", "ZLEVEL=1", "PREDICTOR=2"],
     "tall strips": ["COMPRESS=DEFLATE", "ZLEVEL=1", "PREDICTOR=2", "BLOCKYSIZE=256"],
     "compressed tiles": ["COMPRESS=DEFLATE", "ZLEVEL=1", "PREDICTOR=2", "TILED=YES"],
+    "scaled": ["COMPRESS=DEFLATE", "ZLEVEL=1", "PREDICTOR=2"],
+    "COG tiles": ["COMPRESS=DEFLATE", "ZLEVEL=1", "TILED=YES", "BLOCKXSIZE=512", "BLOCKYSIZE=512"],
 }
 
 
@@ -52,6 +54,8 @@ def raster(role, side, bands, layout="tiled", dtype="uint16"):
     )
     dataset.SetGeoTransform((500000, scale, 0, 5400000, 0, -scale))
     dataset.SetProjection(wkt(32633))
+    for number in range(len(pattern)) if layout == "scaled" else ():
+        dataset.GetRasterBand(number + 1).SetScale(1e-4)
     for top in range(0, side, 256):
         strip = pattern[:, top % period : top % period + min(256, side - top)].take(
             np.arange(side) % period, axis=2

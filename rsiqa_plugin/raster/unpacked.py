@@ -1,0 +1,130 @@
+"""Decodes each block of a deep raster once, into a scratch file that serves small windows.
+
+With hundreds of bands a tile is tens of megabytes, so the few under one window overflow any cache
+in memory, and each would be decoded again for nearly every window.
+"""
+
+from __future__ import annotations
+
+import math
+import shutil
+import tempfile
+import threading
+import weakref
+from collections.abc import Sequence
+from typing import IO
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.windows import Shape, Window
+from .bands import BandFacts
+from .chunks import CACHE_BYTES, covering
+from .dataset import Handles
+from .usercache import cache_folder
+from .walk import stop_if_cancelled
+
+_DEEP_BANDS = 17
+_WINDOW_SIDE, _CELL_SIDE = 128, 64
+_READ_BYTES = 32 * 2**20
+_SPARE_DISK = 2**30
+# GDAL holds a block twice while it decodes it, so all rasters take turns.
+_DECODING = threading.Lock()
+
+
+class Unpacked:
+    """Reads as `Handles` does. A slab, one tile or some strips, is stored as cells of (band, row, column)."""
+
+    def __init__(self, handles: Handles, bands: Sequence[BandFacts], shape: Shape, block: Shape) -> None:
+        self._handles, self._bounds, self._dtype = handles, Window.whole(shape), bands[0].dtype
+        self._numbers = sorted({band.number for band in bands})
+        self._pixel_bytes = len(self._numbers) * self._dtype.itemsize
+        height, width = block
+        rows = min(_READ_BYTES // (width * self._pixel_bytes), _CELL_SIDE)
+        self._slab = max(rows // height, 1) * height, width
+        self.cell = min(self._slab[0], _CELL_SIDE), _CELL_SIDE
+        self._starts: dict[Window, int] = {}
+        """Where each stored slab begins in the file."""
+        self._end, self._full = 0, False
+        self._lock = threading.Lock()
+        self._folder = cache_folder()
+        self._folder.mkdir(parents=True, exist_ok=True)
+        # It has no name, so even a crash leaves nothing behind.
+        self._file: IO[bytes] = tempfile.TemporaryFile(buffering=0, dir=self._folder)  # noqa: SIM115
+        weakref.finalize(self, self._file.close)
+
+    @classmethod
+    def if_needed(
+        cls, handles: Handles, bands: list[BandFacts], for_masks: list[BandFacts], shape: Shape, block: Shape
+    ) -> Unpacked | None:
+        """None if the cache in memory will do, or the disk has no room."""
+        touched = (min((-(-_WINDOW_SIDE // side) + 1) * side, size) for side, size in zip(block, shape))
+        needed = math.prod(touched) * sum(band.dtype.itemsize for band in bands)
+        stored = bands + for_masks
+        if len(bands) < _DEEP_BANDS or needed <= CACHE_BYTES or len({band.dtype for band in stored}) > 1:
+            return None
+        try:
+            unpacked = cls(handles, stored, shape, block)
+            return unpacked if unpacked._has_room(unpacked._bounds) else None
+        except OSError:
+            return None
+
+    def read(self, window: Window, bands: Sequence[int], dtype: np.dtype[np.generic]) -> Array:
+        places = np.searchsorted(self._numbers, bands)
+        first, count = int(places.min()), int(np.ptp(places)) + 1
+        chosen = slice(None) if np.array_equal(places, first + np.arange(count)) else places - first
+        out = np.empty((len(bands), *window.shape), dtype)
+        for slab in covering(window, self._slab):
+            slab = slab.clipped(self._bounds)
+            part, start = window.clipped(slab), self._stored(slab)
+            if start is None:
+                part.cut(out, window)[...] = self._handles.read(part, bands, dtype)
+                continue
+            for cell in self._cells(slab, part):
+                values = np.empty((count, *cell.shape), self._dtype)
+                with self._lock:
+                    self._file.seek(start + self._offset(slab, cell, first))
+                    self._file.readinto(values.data)  # type: ignore[attr-defined]
+                piece = cell.clipped(part)
+                piece.cut(out, window)[...] = piece.cut(values, cell)[chosen]
+        return out
+
+    def _cells(self, slab: Window, part: Window) -> list[Window]:
+        own = covering(part.moved(-slab.top, -slab.left), self.cell)
+        return [cell.moved(slab.top, slab.left).clipped(slab) for cell in own]
+
+    def _offset(self, slab: Window, cell: Window, band: int) -> int:
+        earlier = (cell.top - slab.top) * slab.width + (cell.left - slab.left) * cell.height
+        return earlier * self._pixel_bytes + band * cell.size * self._dtype.itemsize
+
+    def _has_room(self, window: Window) -> bool:
+        return shutil.disk_usage(self._folder).free - window.size * self._pixel_bytes > _SPARE_DISK
+
+    def _stored(self, slab: Window) -> int | None:
+        """Where a slab begins, decoding it first if need be. None if the disk filled before it."""
+        if slab not in self._starts and not self._full:
+            with _DECODING:
+                if slab not in self._starts:
+                    try:
+                        self._full = not (self._has_room(slab) and self._store(slab))
+                    except OSError:
+                        self._full = True
+        return self._starts.get(slab)
+
+    def _store(self, slab: Window) -> bool:
+        together = max(_READ_BYTES // (slab.size * self._dtype.itemsize), 1)
+        for first in range(0, len(self._numbers), together):
+            stop_if_cancelled()
+            values = self._handles.read(slab, self._numbers[first : first + together], self._dtype)
+            for cell in self._cells(slab, slab):
+                piece = np.ascontiguousarray(cell.cut(values, slab))
+                with self._lock:
+                    self._file.seek(self._end + self._offset(slab, cell, first))
+                    if self._file.write(piece.data) != piece.nbytes:
+                        return False
+            del values
+            self._handles.release()
+        self._handles.forget_block()
+        self._starts[slab] = self._end
+        self._end += slab.size * self._pixel_bytes
+        return True

@@ -1,0 +1,153 @@
+"""Rasters that are deep for the cache, which is made small here so that the files can be."""
+
+import os
+import threading
+import time
+from contextlib import nullcontext, suppress
+from pathlib import Path
+
+import numpy as np
+import pytest
+from osgeo import gdal
+
+import rsiqa_plugin as rsiqa
+from rsiqa_plugin.core.windows import Window
+from rsiqa_plugin.raster import chunks, frame, unpacked, walk
+from rsiqa_plugin.raster.dataset import Handles
+from rsiqa_plugin.raster.reader import Raster
+from tests.support.agreement import assert_agree, numbers_of
+from tests.support.disks import full_at, read_only
+from tests.support.rasters import pan_pair, write
+
+VALUES = np.random.default_rng(0).integers(1, 60000, (24, 210, 300), np.uint16)
+TILES = ["TILED=YES", "BLOCKXSIZE=144", "BLOCKYSIZE=80", "COMPRESS=DEFLATE"]
+
+
+def shrink_caches(monkeypatch):
+    for module in (chunks, frame, unpacked):
+        monkeypatch.setattr(module, "CACHE_BYTES", 2**20)
+    monkeypatch.setattr(chunks, "_TILED_CHUNK_BYTES", 1)
+    monkeypatch.setattr(unpacked, "_READ_BYTES", 2**17)
+
+
+@pytest.fixture
+def decoded(monkeypatch):
+    """The number of samples in each read from GDAL."""
+    shrink_caches(monkeypatch)
+    samples, read = [], Handles.read
+
+    def counted(handles, window, bands, dtype):
+        samples.append(window.size * len(bands))
+        return read(handles, window, bands, dtype)
+
+    monkeypatch.setattr(Handles, "read", counted)
+    return samples
+
+
+def scratch_files():
+    links = []
+    for descriptor in Path("/proc/self/fd").iterdir():
+        with suppress(FileNotFoundError):
+            links.append(os.readlink(descriptor))
+    return [link for link in links if link.startswith(os.environ["XDG_CACHE_HOME"])]
+
+
+def assert_reads(raster, expected):
+    corners = np.random.default_rng(1).integers(0, (200, 290), (20, 2)).tolist()
+    whole = Window.whole(expected.shape)
+    places = [whole, *(Window(top, left, top + 70, left + 90).clipped(whole) for top, left in corners)]
+    for window, pixels in zip(places, walk.run(walk.Walk(threads=3), raster.read, places)):
+        np.testing.assert_array_equal(pixels.values, window.cut(expected))
+
+
+@pytest.mark.parametrize(
+    "options", [TILES, [*TILES, "INTERLEAVE=BAND"], [], ["BLOCKYSIZE=100", "COMPRESS=LZW"]]
+)
+def test_each_sample_is_decoded_once_for_any_windows_and_bands(tmp_path, decoded, options):
+    raster = Raster(write(tmp_path / "a.tif", VALUES, options=options))
+    assert_reads(raster, VALUES)
+    for bands in ([5], [3, 4, 5], [20, 2, 7, 2]):
+        assert_reads(raster.subset(bands), VALUES[bands])
+    assert sum(decoded) == VALUES.size
+
+
+def test_chosen_bands_keep_their_order_their_alpha_and_their_fill(tmp_path, decoded):
+    values = VALUES.copy()
+    values[-1, :50], values[:-1, :, :40], values[3:, :, 40:60] = 0, 0, 0
+    values[-1, 50:] = 65535
+
+    def tag(dataset):
+        dataset.GetRasterBand(24).SetColorInterpretation(gdal.GCI_AlphaBand)
+
+    bands = [23, *range(4, 22)]
+    raster = Raster(write(tmp_path / "a.tif", values, options=TILES, edit=tag), bands)
+    raster.leave_out_fill()
+    assert_reads(raster, values[np.subtract(bands, 1)])
+    decoded.clear()
+    expected = np.zeros(values.shape[1:], bool)
+    # Columns 40 to 60 are zero in the chosen bands only, so they are no fill.
+    expected[50:, 40:] = True
+    np.testing.assert_array_equal(raster.read(Window.whole(values.shape), 0).valid, expected)
+    assert not decoded
+
+
+def test_the_scratch_file_has_no_name_and_goes_with_the_run(tmp_path, decoded):
+    during = []
+    watching = rsiqa.Walk(lambda share: during.append(len(scratch_files())))
+    found = rsiqa.assess_wnss(write(tmp_path / "a.tif", VALUES, options=TILES), walk=watching)
+    assert len(found.rows) == 24 and set(during) == {1} and not scratch_files()
+    assert not list(Path(os.environ["XDG_CACHE_HOME"], "rsiqa").iterdir())
+
+
+def test_a_few_bands_of_a_deep_raster_need_no_scratch_file(tmp_path, decoded):
+    raster = Raster(write(tmp_path / "a.tif", VALUES, options=TILES), [1, 2, 3])
+    assert_reads(raster, VALUES[:3])
+    assert not scratch_files()
+
+
+@pytest.mark.parametrize("disk", ["read-only", "nearly full", "filling"])
+def test_without_room_the_file_itself_is_read(tmp_path, monkeypatch, decoded, disk):
+    path = write(tmp_path / "a.tif", VALUES, options=TILES)
+    if disk == "nearly full":
+        monkeypatch.setattr(unpacked, "_SPARE_DISK", 2**60)
+    trouble = {"read-only": read_only(Path(os.environ["XDG_CACHE_HOME"])), "filling": full_at(10**6)}
+    with trouble.get(disk, nullcontext()):
+        assert_reads(Raster(path), VALUES)
+    assert sum(decoded) > VALUES.size
+
+
+def test_cancel_does_not_wait_for_the_rest_of_a_window(tmp_path, decoded):
+    raster, started = Raster(write(tmp_path / "a.tif", VALUES, options=TILES)), threading.Event()
+
+    def read_once_cancelled(window):
+        started.set()
+        with pytest.raises(rsiqa.Cancelled):
+            for _ in range(6000):
+                walk.stop_if_cancelled()
+                time.sleep(0.01)
+        raster.read(window)
+
+    cancelling = walk.Walk(lambda share: not started.is_set())
+    with pytest.raises(rsiqa.Cancelled):
+        list(walk.run(cancelling, read_once_cancelled, [Window.whole(raster.shape)]))
+    assert not decoded
+
+
+def test_every_tool_gives_what_it_gives_from_memory(tmp_path, monkeypatch):
+    ms, pan, striped = pan_pair(tmp_path, bands=24)
+    truth = str(tmp_path / "tiled.tif")
+    gdal.Translate(truth, striped, creationOptions=TILES)
+
+    def results():
+        degraded = tmp_path / "degraded.tif"
+        rsiqa.degrade(truth, degraded, blur_sigma=1, noise_sigma=5)
+        found = [
+            rsiqa.assess_wnss(truth, block_size=32),
+            rsiqa.assess_reference_quality(truth, degraded),
+            rsiqa.assess_fusion_quality([truth], ms, pan),
+        ]
+        return numbers_of(found, degraded=degraded)
+
+    from_memory = results()
+    shrink_caches(monkeypatch)
+    assert_agree(results(), from_memory, 2e-3)
