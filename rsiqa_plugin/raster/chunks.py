@@ -22,6 +22,12 @@ MASK_BYTES = 1
 """What a cached pixel takes beside its bands."""
 _CHUNKS_IN_CACHE, _WINDOWS_IN_CACHE = 24, 5
 _TILED_CHUNK_BYTES = 4 * 2**20
+_MANY_BANDS = 64
+
+
+def cache_bytes(bands: int) -> int:
+    """Less for very many bands, whose windows are mostly margin and so take more memory to score."""
+    return CACHE_BYTES // 2 if bands > _MANY_BANDS else CACHE_BYTES
 
 
 class Chunks:

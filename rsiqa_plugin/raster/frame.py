@@ -7,7 +7,7 @@ from dataclasses import replace
 from ..core.regrid import Kernel, Layer, cubic_weights
 from ..core.windows import Window
 from .align import Alignment, layer_of, overlap_of
-from .chunks import CACHE_BYTES
+from .chunks import CACHE_BYTES, cache_bytes
 from .reader import Raster
 from .tiling import WINDOW_SAMPLES, Cached, plan_windows, window_side
 
@@ -28,7 +28,9 @@ class Frame:
         self.caches = [Cached(raster.chunks, *self.alignment(raster).steps) for raster in self.rasters]
         needs = [chunks.pixel_bytes * min(down * across, 4) for chunks, down, across in self.caches]
         for raster, need in zip(self.rasters, needs):
-            raster.chunks.capacity = min(int(_SHARED_CACHE * need / sum(needs)), CACHE_BYTES)
+            raster.chunks.capacity = min(
+                int(_SHARED_CACHE * need / sum(needs)), cache_bytes(len(raster.bands))
+            )
 
     def _own(self, window: Window) -> Window:
         return window.clipped(self.window).moved(-self.window.top, -self.window.left)

@@ -17,7 +17,7 @@ from ..core.limits import check_band_count, check_size
 from ..core.windows import Window
 from .area import AreaMask
 from .bands import BandFacts, holds_imagery, palette_of
-from .chunks import MASK_BYTES, Chunks
+from .chunks import MASK_BYTES, Chunks, cache_bytes
 from .dataset import Handles, files_of
 from .grid import Grid
 from .source import Masking, SourceLike, as_source
@@ -115,6 +115,7 @@ class Raster:
         owner = weakref.proxy(self)
         block = self._unpacked.cell if self._unpacked else self.file_block
         self.chunks = Chunks(lambda window: owner._load(window), self.shape, block, pixel_bytes)
+        self.chunks.capacity = cache_bytes(len(self.bands))
 
     def subset(self, indexes: Sequence[int]) -> Raster:
         """The same raster with some of its bands, by position, and a cache of its own."""

@@ -19,7 +19,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.windows import Shape, Window
 from .bands import BandFacts
-from .chunks import CACHE_BYTES, covering
+from .chunks import cache_bytes, covering
 from .dataset import Handles
 from .usercache import cache_folder
 from .walk import stop_if_cancelled
@@ -61,7 +61,8 @@ class Unpacked:
         touched = (min((-(-_WINDOW_SIDE // side) + 1) * side, size) for side, size in zip(block, shape))
         needed = math.prod(touched) * sum(band.dtype.itemsize for band in bands)
         stored = bands + for_masks
-        if len(bands) < _DEEP_BANDS or needed <= CACHE_BYTES or len({band.dtype for band in stored}) > 1:
+        fits = needed <= cache_bytes(len(bands))
+        if fits or len(bands) < _DEEP_BANDS or len({band.dtype for band in stored}) > 1:
             return None
         try:
             unpacked = cls(handles, stored, shape, block)

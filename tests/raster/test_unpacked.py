@@ -24,7 +24,7 @@ TILES = ["TILED=YES", "BLOCKXSIZE=144", "BLOCKYSIZE=80", "COMPRESS=DEFLATE"]
 
 
 def shrink_caches(monkeypatch):
-    for module in (chunks, frame, unpacked):
+    for module in (chunks, frame):
         monkeypatch.setattr(module, "CACHE_BYTES", 2**20)
     monkeypatch.setattr(chunks, "_TILED_CHUNK_BYTES", 1)
     monkeypatch.setattr(unpacked, "_READ_BYTES", 2**17)
@@ -103,6 +103,15 @@ def test_a_few_bands_of_a_deep_raster_need_no_scratch_file(tmp_path, decoded):
     raster = Raster(write(tmp_path / "a.tif", VALUES, options=TILES), [1, 2, 3])
     assert_reads(raster, VALUES[:3])
     assert not scratch_files()
+
+
+@pytest.mark.parametrize(("bands", "files"), [(64, 0), (65, 1)])
+def test_very_many_bands_get_half_the_cache(tmp_path, decoded, bands, files):
+    # Three quarters of the cache.
+    values = np.resize(VALUES, (bands, 64, 96))
+    raster = Raster(write(tmp_path / "a.tif", values))
+    np.testing.assert_array_equal(raster.read(Window.whole(values.shape)).values, values)
+    assert len(scratch_files()) == files
 
 
 @pytest.mark.parametrize("disk", ["read-only", "nearly full", "filling"])
