@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
+from .cancel import stop_if_cancelled
 from .errors import RsiqaError
 from .language import tr
 
@@ -67,13 +69,15 @@ def pivot(bands: Array, valid: Array | None) -> Array:
     return bands.reshape(len(bands), -1)[np.arange(len(bands)), first][:, None, None]
 
 
-def groups_of(planes: Array) -> list[slice]:
+def groups_of(planes: Array) -> Iterator[slice]:
     """Planes to take at a time: few enough for the CPU's cache, and enough that Python's share is small.
 
     Python runs on one thread at a time, so its share is what limits the gain from more of them.
     """
     size = max(_GROUP_SAMPLES // max(planes[0].size, 1), 1)
-    return [slice(first, first + size) for first in range(0, len(planes), size)]
+    for first in range(0, len(planes), size):
+        stop_if_cancelled()
+        yield slice(first, first + size)
 
 
 def sum_and_difference(x: Array, y: Array, dtype: DTypeLike) -> Array:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .arrays import Array, divide
+from .cancel import stop_if_cancelled
 from .filters import row_products
 from .windows import block_sums
 
@@ -25,6 +26,7 @@ class Blocks:
     @classmethod
     def of(cls, bands: Array, valid: Array | None, size: int) -> Blocks:
         """From finite planes. Blocks at the bottom and right may be short."""
+        stop_if_cancelled()
         short = [(0, -side % size) for side in bands[0].shape]
         if short[0][1] or short[1][1]:
             valid = np.pad(np.ones(bands[0].shape, bool) if valid is None else valid, short)

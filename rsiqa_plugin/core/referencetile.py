@@ -41,7 +41,6 @@ class Tile:
         self.valid = pixels.valid
         self._edges = {window: [block_edges(0, side, size) for side in window.shape]}
         self.sizes = np.outer(*map(np.diff, self._edges[window]))
-        self.groups = groups_of(self.x)
 
     def cut(self, window: Window) -> tuple[Array, Array, Array | None]:
         valid = None if self.valid is None else window.cut(self.valid, self.held)
@@ -58,7 +57,7 @@ class Tile:
 
     def by_band(self, sums: Callable[[slice], Array]) -> Array:
         """The block sums of each group of bands, joined along a last axis."""
-        return np.moveaxis(np.concatenate([sums(group) for group in self.groups], axis=-3), -3, -1)
+        return np.moveaxis(np.concatenate([sums(group) for group in groups_of(self.x)], axis=-3), -3, -1)
 
     def inner(self, radius: int) -> Window:
         return self.window.clipped(self.bounds.grown(-radius))
@@ -152,6 +151,8 @@ def sliding_q_sums(tile: Tile) -> dict[str, Array]:
     x, y, valid = tile.cut(held)
     counted = clear_windows(valid, size)
     where = True if counted is None else counted
-    sums = [sliding_q(x[group], y[group], size, valid).sum(axis=(1, 2), where=where) for group in tile.groups]
+    sums = [
+        sliding_q(x[group], y[group], size, valid).sum(axis=(1, 2), where=where) for group in groups_of(x)
+    ]
     count = (held.height - size + 1) * (held.width - size + 1) if counted is None else counted.sum()
     return {"Q": np.concatenate(sums), "Q count": np.array([count], float)}

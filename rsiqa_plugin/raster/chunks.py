@@ -15,6 +15,7 @@ from concurrent.futures import Future
 import numpy as np
 
 from ..core.arrays import Pixels, unless_all
+from ..core.cancel import stop_if_cancelled
 from ..core.windows import Shape, Window
 
 CACHE_BYTES = 96 * 2**20
@@ -101,6 +102,7 @@ class Chunks:
         return parts[0][1] if len(parts) == 1 else _mosaic(window, parts)
 
     def _claim(self, place: Window) -> Future[Pixels]:
+        stop_if_cancelled()
         with self._lock:
             if place in self._held:
                 self._held.move_to_end(place)

@@ -17,12 +17,12 @@ from typing import IO
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.cancel import stop_if_cancelled
 from ..core.windows import Shape, Window
 from .bands import BandFacts
 from .chunks import cache_bytes, covering
 from .dataset import Handles
 from .usercache import cache_folder
-from .walk import stop_if_cancelled
 
 _DEEP_BANDS = 17
 _WINDOW_SIDE, _CELL_SIDE = 128, 64

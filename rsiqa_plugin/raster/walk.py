@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from typing import Optional, TypeVar
 
 from ..core.arrays import Array
+from ..core.cancel import obey
 from ..core.errors import Cancelled
 from .heap import keep_freed_memory
 
@@ -23,7 +24,6 @@ Progress = Callable[[float], Optional[bool]]
 # Each thread holds a window's temporaries, and beyond this the GIL leaves little to gain.
 _MOST_THREADS = 4
 _POLL_SECONDS = 0.2
-_worker = threading.local()
 
 
 def available_threads() -> int:
@@ -61,15 +61,9 @@ def stage(walk: Walk, start: float, stop: float) -> Walk:
     return replace(walk, progress=mapped)
 
 
-def stop_if_cancelled() -> None:
-    """For work that takes long within one window, on a walk's own threads."""
-    if hasattr(_worker, "cancelled") and _worker.cancelled.is_set():
-        raise Cancelled
-
-
 def _start_worker(anchors: list[Array], cancelled: threading.Event) -> None:
     keep_freed_memory(anchors)
-    _worker.cancelled = cancelled
+    obey(cancelled)
 
 
 def run(walk: Walk, work: Callable[[Task], Result], tasks: Sequence[Task]) -> Iterator[Result]:

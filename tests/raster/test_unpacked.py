@@ -1,8 +1,6 @@
 """Rasters that are deep for the cache, which is made small here so that the files can be."""
 
 import os
-import threading
-import time
 from contextlib import nullcontext, suppress
 from pathlib import Path
 
@@ -16,6 +14,7 @@ from rsiqa_plugin.raster import chunks, frame, unpacked, walk
 from rsiqa_plugin.raster.dataset import Handles
 from rsiqa_plugin.raster.reader import Raster
 from tests.support.agreement import assert_agree, numbers_of
+from tests.support.cancelling import stops_when_cancelled
 from tests.support.disks import full_at, read_only
 from tests.support.rasters import pan_pair, write
 
@@ -126,19 +125,8 @@ def test_without_room_the_file_itself_is_read(tmp_path, monkeypatch, decoded, di
 
 
 def test_cancel_does_not_wait_for_the_rest_of_a_window(tmp_path, decoded):
-    raster, started = Raster(write(tmp_path / "a.tif", VALUES, options=TILES)), threading.Event()
-
-    def read_once_cancelled(window):
-        started.set()
-        with pytest.raises(rsiqa.Cancelled):
-            for _ in range(6000):
-                walk.stop_if_cancelled()
-                time.sleep(0.01)
-        raster.read(window)
-
-    cancelling = walk.Walk(lambda share: not started.is_set())
-    with pytest.raises(rsiqa.Cancelled):
-        list(walk.run(cancelling, read_once_cancelled, [Window.whole(raster.shape)]))
+    raster = Raster(write(tmp_path / "a.tif", VALUES, options=TILES))
+    assert stops_when_cancelled(lambda: raster.read_zeros(Window.whole(raster.shape), keep=False))
     assert not decoded
 
 

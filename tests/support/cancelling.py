@@ -1,0 +1,27 @@
+import threading
+import time
+
+import pytest
+
+from rsiqa_plugin import Cancelled, Walk
+from rsiqa_plugin.core.cancel import stop_if_cancelled
+from rsiqa_plugin.raster.walk import run
+
+
+def stops_when_cancelled(work):
+    """Whether `work` gives up when it runs in a window of a walk that has just been cancelled."""
+    started, stopped = threading.Event(), threading.Event()
+
+    def window(_):
+        started.set()
+        with pytest.raises(Cancelled):
+            for _ in range(6000):
+                stop_if_cancelled()
+                time.sleep(0.01)
+        with pytest.raises(Cancelled):
+            work()
+        stopped.set()
+
+    with pytest.raises(Cancelled):
+        list(run(Walk(lambda share: not started.is_set()), window, [None]))
+    return stopped.is_set()
