@@ -15,8 +15,11 @@ Taps = tuple[float, ...]
 # Output rows for each product: fewer waste less on the band's zeros, more call BLAS less often.
 _ROWS, _SHORT_FILTER = 16, 12
 # OpenBLAS starts its own threads above this many multiplications, and they fight the walk's.
-_SERIAL_PRODUCT = 262_144
-_PIECE = 32
+_SERIAL_PRODUCT, _SERIAL_DOT = 262_144, 10_000
+# `matmul` keeps Python's lock for this many results or fewer, however long each takes.
+_LOCKED_RESULTS = 500
+# Up to this many rows, a dot product for each pair beats packing them for a matrix product.
+_FEW_ROWS, _PIECE = 8, 32
 
 
 @lru_cache(maxsize=64)
@@ -36,11 +39,17 @@ def product(matrix: Array, columns: Array, out: Array) -> None:
         np.matmul(matrix, columns[..., start : start + piece], out=out[..., start : start + piece])
 
 
+def dots(first: Array, second: Array) -> Array:
+    """Sums of products along the last axis."""
+    if first.shape[-1] > _SERIAL_DOT or np.broadcast(first[..., 0], second[..., 0]).size <= _LOCKED_RESULTS:
+        return np.einsum("...k,...k->...", first, second)
+    return (first[..., None, :] @ second[..., None])[..., 0, 0]
+
+
 def row_products(first: Array, second: Array) -> Array:
     """[..., i, j] is row i of `first` times row j of `second`, in pieces that stay on the calling thread."""
-    if second.shape[-2] == 1:
-        # BLAS would start its threads for this, and numpy would keep Python's lock for so few results.
-        return np.einsum("...ik,...jk->...ij", first, second)
+    if second.shape[-2] == 1 or first.shape[-2] <= _FEW_ROWS:
+        return dots(first[..., None, :], second[..., None, :, :])
     rows, columns = _in_pieces(first)[..., None, :, :], _in_pieces(second)[..., None, :, :, :]
     (*lead, down, _, height, length), (across, width) = rows.shape, columns.shape[-3:-1]
     sums = np.zeros((*lead, down, across, height, width), np.result_type(first, second))

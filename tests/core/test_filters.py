@@ -5,7 +5,7 @@ from rsiqa_plugin.core.filters import row_products
 
 
 # Beyond 32 rows the product goes in pieces, and 37 or 65 leave the last one short.
-@pytest.mark.parametrize(("first", "second"), [(1, 1), (5, 1), (4, 4), (37, 37), (64, 65)])
+@pytest.mark.parametrize(("first", "second"), [(1, 1), (5, 1), (99, 1), (4, 4), (8, 20), (37, 37), (64, 65)])
 def test_row_products_equal_one_plain_product(first, second):
     rng = np.random.default_rng(0)
     left, right = rng.normal(size=(2, 3, first, 700)), rng.normal(size=(2, 3, second, 700))
