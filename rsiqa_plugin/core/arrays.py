@@ -83,8 +83,10 @@ def groups_of(planes: Array) -> Iterator[slice]:
 def sum_and_difference(x: Array, y: Array, dtype: DTypeLike) -> Array:
     """x + y and x - y along a new first axis, so that one call filters both."""
     out = np.empty((2, *x.shape), dtype)
-    np.add(x, y, out=out[0], dtype=dtype)
-    np.subtract(x, y, out=out[1], dtype=dtype)
+    # Copying first is faster than letting numpy gather and convert within each sum.
+    out[1], y = x, y.astype(dtype)
+    np.add(out[1], y, out=out[0])
+    out[1] -= y
     return out
 
 

@@ -17,6 +17,7 @@ _BITS = 16
 # A span of fewer bins than this is measured again between closer limits.
 _RESOLVED_BINS = 2048
 _MOST_PASSES = 7
+_PIECE = 400_000
 
 
 @dataclass(frozen=True)
@@ -43,26 +44,31 @@ class Histogram:
         """Count finite values; those outside `limits` pile up in the end bins."""
         if values.size == 0:
             return cls()
+        values = np.ascontiguousarray(values)
         minimum, maximum = values.min(), values.max()
         whole = values.dtype.kind != "f"
         if whole and values.itemsize <= 2:
             counts = _count_small_integers(values, int(minimum), int(maximum))
             ends = int(counts[0]), int(counts[-1])
             return cls(counts, int(minimum), 0, True, float(minimum), float(maximum), *ends)
-        ends = int(np.count_nonzero(values == minimum)), int(np.count_nonzero(values == maximum))
-        low, high = float(minimum), float(maximum)
+        counted, low, high = values, float(minimum), float(maximum)
         if limits is not None:
-            values = np.clip(values.astype(np.float64), *limits)
-            low, high = float(values.min()), float(values.max())
+            counted = np.clip(values.astype(np.float64), *limits)
+            low, high = float(counted.min()), float(counted.max())
         exponent = _exponent(low, high, whole, bits)
         if whole or exponent < -100:
-            values = values.astype(np.float64)
+            counted = counted.astype(np.float64)
         first = math.floor(math.ldexp(low, -exponent))
-        bins = values * values.dtype.type(2.0**-exponent)
+        bins = counted * counted.dtype.type(2.0**-exponent)
         np.floor(bins, out=bins)
-        bins -= values.dtype.type(first)
+        bins -= counted.dtype.type(first)
         counts = np.bincount(bins.astype(np.intp).ravel())
-        return cls(counts, first, exponent, whole, float(minimum), float(maximum), *ends, bits)
+        # An extreme is usually alone in its bin, which saves a pass.
+        lowest, highest = (
+            1 if counts[end] == 1 else int(np.count_nonzero(values == extreme))
+            for end, extreme in ((0, minimum), (-1, maximum))
+        )
+        return cls(counts, first, exponent, whole, float(minimum), float(maximum), lowest, highest, bits)
 
     def __add__(self, other: Histogram) -> Histogram:
         if not (len(self.counts) and len(other.counts)):
@@ -193,10 +199,9 @@ def _exponent(low: float, high: float, whole_numbers: bool, bits: int) -> int:
 
 def _count_small_integers(values: Array, minimum: int, maximum: int) -> Array:
     counts = np.zeros(maximum - minimum + 1, np.int64)
-    rows = values.reshape(-1, 1) if values.ndim != 2 else values
+    run = values.reshape(-1)
     # In pieces, so that the 64-bit copy that bincount needs stays in the cache.
-    piece = max(400_000 // rows.shape[1], 1)
-    for start in range(0, len(rows), piece):
-        shifted = np.subtract(rows[start : start + piece], minimum, dtype=np.intp)
-        counts += np.bincount(shifted.ravel(), minlength=len(counts))
+    for start in range(0, len(run), _PIECE):
+        shifted = np.subtract(run[start : start + _PIECE], minimum, dtype=np.intp)
+        counts += np.bincount(shifted, minlength=len(counts))
     return counts

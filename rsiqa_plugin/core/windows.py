@@ -118,12 +118,10 @@ def padded(array: Array, held: Window, wanted: Window, shape: Shape, mode: str) 
     inside = wanted.clipped(Window.whole(shape))
     if inside == wanted:
         return wanted.cut(array, held)
-    rows, columns = (
-        mirrored_runs(start, stop, size)
-        if mode == "symmetric"
-        else [range(1)] * -start + [range(first, last)] + [range(size - 1, size)] * (stop - size)
-        for start, stop, first, last, size in zip(wanted, wanted[2:], inside, inside[2:], shape)
-    )
+    if mode == "edge":
+        widths = [(inside[axis] - wanted[axis], wanted[axis + 2] - inside[axis + 2]) for axis in (0, 1)]
+        return np.pad(inside.cut(array, held), [(0, 0)] * (array.ndim - 2) + widths, "edge")
+    rows, columns = map(mirrored_runs, wanted[:2], wanted[2:], shape)
     return gathered(array, held, rows, columns)
 
 
