@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Array, divide, mean_of_defined, number
+from .arrays import Array, divide, groups_of, mean_of_defined, number
 from .colouring import Colouring, check_picture, choose_colouring
 from .errors import RsiqaError
 from .filters import flattened, unflattened
@@ -92,11 +92,17 @@ def measure_window(
         if painted.valid is None
         else painted.valid[:-1, :-1] & painted.valid[1:, :-1] & painted.valid[:-1, 1:]
     )
+
+    def gradient_sums(rgb: Array) -> Array:
+        return np.concatenate([summed(_gradients(rgb[group]), sloped) for group in groups_of(rgb)]).sum(
+            axis=0
+        )
+
     sums = {
         "error": summed(_squares(np.maximum(g, f) - np.minimum(g, f)), valid),
         "energy": summed(_squares(g), valid),
-        "GMG_INPUT": summed(_gradients(painted.test), sloped).sum(axis=0),
-        "GMG_REFERENCE": summed(_gradients(painted.reference), sloped).sum(axis=0),
+        "GMG_INPUT": gradient_sums(painted.test),
+        "GMG_REFERENCE": gradient_sums(painted.reference),
         "gradients": summed(np.ones((held.height - 1, held.width - 1), bool), sloped),
     }
     moments = None
@@ -115,14 +121,14 @@ def _squares(channels: Array) -> Array:
     return total
 
 
-def _gradients(rgb: Array) -> Array:
+def _gradients(channels: Array) -> Array:
     """sqrt(dx^2 + dy^2) of each channel."""
-    run, width = flattened(rgb.astype(np.uint16)), rgb.shape[2]
-    # A difference may wrap round, but its square is right and fits 16 bits.
+    run, width = flattened(channels.astype(np.float32)), channels.shape[2]
     down = run[width:] - run[:-width]
     across = run[1 : len(down) + 1] - run[:-width]
-    lengths = np.add(np.square(down, out=down), np.square(across, out=across), dtype=np.float32)
-    return unflattened(np.sqrt(lengths, out=lengths), rgb.shape, 1)
+    np.square(down, out=down)
+    down += np.square(across, out=across)
+    return unflattened(np.sqrt(down, out=down), channels.shape, 1)
 
 
 def _histograms(pictures: tuple[Array, Array], valid: Array | None, rows: Array, columns: Array) -> Array:
