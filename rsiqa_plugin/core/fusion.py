@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,36 +38,49 @@ class WindowSums:
 
 def measure_window(fusion: Fusion, found: Survey, data_range: float, window: Window) -> WindowSums:
     """Measure a window whose edges are edges of IQ4's blocks."""
-    size, small = fusion.block_size, window.blocks_from(qnr.BLOCK_SIZE, fusion.shape)
-    held = window.grown(1)
+    small, held = window.blocks_from(qnr.BLOCK_SIZE, fusion.shape), window.grown(1)
     if small.size:
         mirrored = small._replace(top=small.bottom - qnr.BLOCK_SIZE, left=small.right - qnr.BLOCK_SIZE)
         small_held = small.joined(mirrored).clipped(Window.whole(fusion.shape))
         held = held.joined(small_held.grown(fusion.mtf.radius))
     tile = Tile(fusion, held, fusion.multispectral)
-    multispectral, pan = tile.floats(tile.multispectral), tile.floats(tile.pan)
+    measured = _iq4_sums(tile, found, data_range, window, fusion.block_size)
+    if small.size:
+        measured.sums.update(_stacked(map(QnrTile(fusion, tile, small, small_held).sums, tile.candidates)))
+    return measured
+
+
+def _stacked(candidates: Iterable[dict[str, Array]]) -> dict[str, Array]:
+    each = list(candidates)
+    return {key: np.array([own[key] for own in each]) for key in each[0]}
+
+
+def _iq4_sums(tile: Tile, found: Survey, data_range: float, window: Window, size: int) -> WindowSums:
     valid, clear = tile.mask(window), tile.detail_mask(window)
 
-    def detail_blocks(floats: Array, limits: list[Limits]) -> Blocks:
-        return Blocks.of(iq4.laplacians(tile.part(floats, window.grown(1)), limits), clear, size)
+    def colour_blocks(values: Array) -> Blocks:
+        return Blocks.of_groups(
+            (planes for _, planes in tile.floats(values, window)), len(values), valid, size
+        )
 
-    colours = Blocks.of(tile.part(multispectral, window), valid, size)
-    pan_detail = detail_blocks(pan, found.limits[0])
-    standard = QnrTile(fusion, tile, small, small_held, multispectral, pan) if small.size else None
+    def detail_blocks(values: Array, limits: list[Limits]) -> Blocks:
+        details = (
+            iq4.laplacians(planes, limits[group]) for group, planes in tile.floats(values, window.grown(1))
+        )
+        return Blocks.of_groups(details, len(values), clear, size)
+
+    colours, pan_detail = colour_blocks(tile.multispectral), detail_blocks(tile.pan, found.limits[0])
     sizes = np.outer(*(np.diff(block_edges(0, side, size)) for side in window.shape))
     blocks = {"VALID_FRACTION": np.where(colours.count > 0, colours.count / sizes, np.nan)}
     each: list[dict[str, Array]] = []
-    for place, values in enumerate(tile.candidates, 1):
-        fused = tile.floats(values)
-        spectral = iq4.spectral(Blocks.of(tile.part(fused, window), valid, size), colours, data_range)
+    for place, fused in enumerate(tile.candidates, 1):
+        spectral = iq4.spectral(colour_blocks(fused), colours, data_range)
         spatial = iq4.spatial(detail_blocks(fused, found.limits[place]), pan_detail)
         blocks.update(
             {f"SPECTRAL_{place}": spectral[0], f"SPATIAL_{place}": spatial[0], "detail": spatial[1]}
         )
         each.append({"SPECTRAL": iq4.mean_sums(*spectral), "SPATIAL": iq4.mean_sums(*spatial)})
-        each[-1].update(standard.sums(fused) if standard else {})
-    sums = {key: np.array([own[key] for own in each]) for key in each[0]}
-    return WindowSums({**sums, "valid": colours.count.sum()}, window.in_blocks(size), blocks)
+    return WindowSums({**_stacked(each), "valid": colours.count.sum()}, window.in_blocks(size), blocks)
 
 
 @dataclass(frozen=True)

@@ -46,15 +46,19 @@ def survey(fusion: Fusion, over_windows: Map) -> Survey:
             tile = Tile(fusion, window.grown(1), fusion.samples)
             # One fused pixel for each multispectral one.
             every = np.s_[..., -window.top % step :: step, -window.left % step :: step]
-            mask, clear = tile.mask(window), tile.detail_mask(window)
+            inner = window.clipped(Window.whole(fusion.shape).grown(-1))
+            # Cutting the raster's rim off is faster than masking it, unless the window is all rim.
+            inner = inner if inner.size else window
+            mask, clear = tile.mask(window), tile.detail_mask(inner)
             samples = [
                 Pixels(tile.part(values, window)[every], None if mask is None else mask[every]).valid_values()
                 for values in (tile.multispectral, *tile.candidates)
             ]
             details = (
-                d
+                detail
                 for values in (tile.pan, *tile.candidates)
-                for d in tile.details(tile.floats(values), window)
+                for _, planes in tile.floats(values, inner.grown(1))
+                for detail in iq4.laplacians(planes)
             )
             histograms = [
                 Histogram.of(Pixels(detail, clear).valid_values(), own, bits)

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from . import iq4, qnr
-from .arrays import Array, Pixels, both, in_all_bands, unless_all, working_type
+from . import qnr
+from .arrays import Array, Pixels, both, groups_of, in_all_bands, unless_all, working_type
 from .filters import clear_windows
 from .moments import Blocks
 from .qindex import q2n
@@ -47,10 +49,13 @@ class Tile:
         self.valid = unless_all(reduce(both, (in_all_bands(each.valid) for each in read)))
         self.pan, self.multispectral, *self.candidates = (each.values for each in read)
 
-    def floats(self, values: Array) -> Array:
-        if self.valid is None and values.dtype.kind == "f":
-            return values
-        return Pixels(values, self.valid).zeroed(working_type(values))
+    def floats(self, values: Array, window: Window) -> Iterator[tuple[slice, Array]]:
+        """Each group of bands over `window`, with 0 under the mask."""
+        mask = self.mask(window)
+        for group in groups_of(values):
+            part = self.part(values[group], window)
+            ready = mask is None and part.dtype.kind == "f"
+            yield group, part if ready else Pixels(part, mask).zeroed(working_type(part))
 
     def part(self, values: Array, window: Window, mode: str = "edge") -> Array:
         return padded(values, self.held, window, self.shape, mode)
@@ -67,27 +72,21 @@ class Tile:
             inner.cut(inside, window)[...] = True
         return both(inside, clear_windows(self.mask(window.grown(1)), 3))
 
-    def details(self, floats: Array, window: Window) -> Array:
-        return iq4.laplacians(self.part(floats, window.grown(1)))
-
 
 class QnrTile:
     """What QNR and HQNR need of the inputs alone, for the 32-pixel blocks in `window`."""
 
-    def __init__(
-        self, fusion: Fusion, tile: Tile, window: Window, held: Window, multispectral: Array, pan: Array
-    ) -> None:
+    def __init__(self, fusion: Fusion, tile: Tile, window: Window, held: Window) -> None:
         self.mtf, self.tile, self.window, self.held = fusion.mtf, tile, window, held
-        expanded = tile.part(multispectral, held) if fusion.expanded is fusion.multispectral else None
         low_pan = fusion.low_pan.read(held)
         valid = both(tile.mask(held), in_all_bands(low_pan.valid))
-        if expanded is None:
+        if fusion.expanded is fusion.multispectral:
+            self.expanded = self._tile_blocks(tile.multispectral)
+        else:
             pixels = fusion.expanded.read(held)
-            expanded, valid = (
-                pixels.zeroed(working_type(pixels.values)),
-                both(valid, in_all_bands(pixels.valid)),
-            )
-        self.expanded, self.pan = self._blocks(expanded), self._blocks(tile.part(pan, held))
+            self.expanded = self._read_blocks(pixels, working_type(pixels.values))
+            valid = both(valid, in_all_bands(pixels.valid))
+        self.pan = self._tile_blocks(tile.pan)
         self.margin_mask = tile.mask(held.grown(self.mtf.radius))
         self.clear = self._unmasked(both(valid, self.mtf.clear(self.margin_mask)))
         # Q2n mirrors the short blocks at the raster's end, and Qb drops them.
@@ -95,13 +94,21 @@ class QnrTile:
         self.whole[window.height // qnr.BLOCK_SIZE :] = self.whole[:, window.width // qnr.BLOCK_SIZE :] = (
             False
         )
-        self.inputs = qnr.q_sums(self.expanded, self._blocks(low_pan.zeroed(pan.dtype)), self.whole)
+        self.inputs = qnr.q_sums(
+            self.expanded, self._read_blocks(low_pan, working_type(tile.pan)), self.whole
+        )
 
     def _mirrored(self, values: Array) -> Array:
         return padded(values, self.held, self.window.snapped(qnr.BLOCK_SIZE), self.tile.shape, "symmetric")
 
-    def _blocks(self, values: Array) -> Blocks:
-        return Blocks.of(self._mirrored(values), None, qnr.BLOCK_SIZE)
+    def _blocks(self, groups: Iterable[Array], bands: int) -> Blocks:
+        return Blocks.of_groups(map(self._mirrored, groups), bands, None, qnr.BLOCK_SIZE)
+
+    def _tile_blocks(self, values: Array) -> Blocks:
+        return self._blocks((planes for _, planes in self.tile.floats(values, self.held)), len(values))
+
+    def _read_blocks(self, pixels: Pixels, dtype: DTypeLike) -> Blocks:
+        return Blocks.of(self._mirrored(pixels.zeroed(dtype)), None, qnr.BLOCK_SIZE)
 
     def _unmasked(self, valid: Array | None) -> Array:
         rows, columns = self.window.in_blocks(qnr.BLOCK_SIZE).shape
@@ -110,10 +117,10 @@ class QnrTile:
         return np.asarray(self._mirrored(valid).reshape(rows, qnr.BLOCK_SIZE, columns, -1).all(axis=(1, 3)))
 
     def sums(self, fused: Array) -> dict[str, Array]:
-        own = qnr.q_sums(self._blocks(self.tile.part(fused, self.held)), self.pan, self.whole)
-        filtered = self._blocks(
-            self.mtf(self.tile.part(fused, self.held.grown(self.mtf.radius)), self.margin_mask)
-        )
+        own = qnr.q_sums(self._tile_blocks(fused), self.pan, self.whole)
+        shares = None if self.margin_mask is None else self.mtf.shares(self.margin_mask, working_type(fused))
+        groups = self.tile.floats(fused, self.held.grown(self.mtf.radius))
+        filtered = self._blocks((self.mtf(planes, group, shares) for group, planes in groups), len(fused))
         values = q2n(self.expanded, filtered, self.expanded.covariance(filtered))[self.clear]
         return {
             "q": own - self.inputs,

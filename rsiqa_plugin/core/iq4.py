@@ -10,8 +10,8 @@ from itertools import combinations
 
 import numpy as np
 
-from .arrays import Array, divide, groups_of
-from .filters import flattened, unflattened
+from .arrays import Array, divide
+from .filters import flattened
 from .histogram import Limits
 from .moments import Blocks
 from .qindex import q4
@@ -25,23 +25,23 @@ _FEWEST_PIXELS = SMALLEST_BLOCK**2
 
 def laplacians(bands: Array, limits: list[Limits] | None = None) -> Array:
     """8 in the centre and -1 round it, at every pixel but the outermost; from 0 to 1 between `limits`."""
-    out, width = np.empty((len(bands), bands[0].size), bands.dtype), bands.shape[-1]
-    for group in groups_of(bands):
-        run, own = flattened(bands[group]), out[group]
-        rows = run[: -2 * width] + run[width:-width]
-        rows += run[2 * width :]
-        detail, rest = own.reshape(-1)[: len(rows) - 2], own.reshape(-1)[len(rows) - 2 :]
-        np.multiply(run[width + 1 : -width - 1], 9, out=detail)
-        for start in range(3):
-            detail -= rows[start : start + len(detail)]
-        if limits is not None:
-            ends = [(low, high, 1 / (high - low) if high > low else 0) for low, high in limits[group]]
-            low, high, gain = np.array(ends, bands.dtype).T[..., None]
-            rest[...] = 0
-            np.minimum(np.maximum(own, low, out=own), high, out=own)
-            own -= low
-            own *= gain
-    return unflattened(out.reshape(-1), bands.shape, 2)
+    out, run, width = np.empty(bands.shape, bands.dtype), flattened(bands), bands.shape[-1]
+    rows = run[: -2 * width] + run[width:-width]
+    rows += run[2 * width :]
+    detail, rest = np.split(out.reshape(-1), [len(rows) - 2])
+    np.multiply(run[width + 1 : -width - 1], 9, out=detail)
+    for start in range(3):
+        detail -= rows[start : start + len(detail)]
+    if limits is not None:
+        ends = [(low, high, 1 / (high - low) if high > low else 0) for low, high in limits]
+        low, high, gain = np.array(ends, bands.dtype).T[..., None, None]
+        rest[...] = 0
+        # numpy compares with a row three times as fast as with one number.
+        np.maximum(out, low.repeat(width, -1), out=out)
+        np.minimum(out, high.repeat(width, -1), out=out)
+        out -= low
+        out *= gain
+    return out[:, :-2, :-2]
 
 
 def spectral(fused: Blocks, multispectral: Blocks, data_range: float) -> tuple[Array, Array]:

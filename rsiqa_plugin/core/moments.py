@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
+from typing import Any
 
 import numpy as np
 
-from .arrays import Array, divide
-from .cancel import stop_if_cancelled
-from .filters import row_products
-from .windows import block_sums
+from .arrays import Array, divide, groups_of
+from .filters import dots, row_products
+from .windows import Window, block_sums
+
+_NUMPY_BUFFER = 1024
 
 
 @dataclass(frozen=True)
@@ -26,29 +30,35 @@ class Blocks:
     @classmethod
     def of(cls, bands: Array, valid: Array | None, size: int) -> Blocks:
         """From finite planes. Blocks at the bottom and right may be short."""
-        stop_if_cancelled()
-        short = [(0, -side % size) for side in bands[0].shape]
-        if short[0][1] or short[1][1]:
-            valid = np.pad(np.ones(bands[0].shape, bool) if valid is None else valid, short)
-            bands = np.pad(bands, [(0, 0), *short])
-        values = _cut(bands, size)
-        # Relative to one of its own pixels, a constant block has exactly no variance.
-        if valid is None:
-            count, first = np.full(values.shape[:2], size * size), values[..., :1].copy()
-            values -= first
-        else:
-            mask = _cut(valid[None], size)
-            count = mask.sum(axis=(2, 3))
-            first = np.take_along_axis(values, mask.argmax(axis=3)[..., None], axis=3)
-            values -= first
-            values *= mask
-        share = 1 / np.maximum(count, 1)[..., None]
-        shift = (np.einsum("...k->...", values) * share).astype(values.dtype)
-        values -= shift[..., None]
+        return cls.of_groups((bands[group] for group in groups_of(bands)), len(bands), valid, size)
+
+    @classmethod
+    def of_groups(cls, groups: Iterator[Array], bands: int, valid: Array | None, size: int) -> Blocks:
+        """From a few of the planes at a time, so that each is worked on while it is in the CPU's cache."""
+        leading = next(groups)
+        grid, dtype = Window.whole(leading.shape).in_blocks(size).shape, leading.dtype
+        if valid is None and any(side % size for side in leading.shape[1:]):
+            valid = np.ones(leading.shape[1:], bool)
+        count, mask = np.full(grid, size * size), None
+        first: tuple[Any, ...] = (..., 0)
         if valid is not None:
-            values *= mask
-        variance = np.einsum("...k,...k->...", values, values) * share
-        return cls(count, first[..., 0].astype(np.float64) + shift, values, variance)
+            mask = _cut(valid[None], size, np.empty((1, *grid, size * size), bool))[0]
+            count, first = np.count_nonzero(mask, axis=-1), (..., *np.indices(grid), mask.argmax(axis=-1))
+        share = 1 / np.maximum(count, 1)
+        deviations = np.empty((bands, *grid, size * size), dtype)
+        pivots, shifts, squares = np.empty((3, bands, *grid), dtype)
+        own = slice(0, 0)
+        for planes in chain([leading], groups):
+            own = slice(own.stop, own.stop + len(planes))
+            values = _cut(planes, size, deviations[own])
+            # Relative to one of its own pixels, a constant block has exactly no variance.
+            pivots[own] = values[first]
+            _subtract(values, pivots[own], mask)
+            np.multiply(np.einsum("...k->...", values), share, out=shifts[own], casting="same_kind")
+            _subtract(values, shifts[own], mask)
+            squares[own] = dots(values, values)
+        mean = np.add(pivots, shifts, dtype=np.float64)
+        return cls(count, *(np.moveaxis(each, 0, 2) for each in (mean, deviations, squares * share)))
 
     def covariance(self, other: Blocks) -> Array:
         """[..., i, j] for this band i and the other's band j."""
@@ -56,13 +66,28 @@ class Blocks:
         return sums / np.maximum(self.count, 1)[..., None, None]
 
 
-def _cut(bands: Array, size: int) -> Array:
-    count, rows, columns = len(bands), bands.shape[1] // size, bands.shape[2] // size
-    if bands.strides[-1] != bands.itemsize:
-        bands = np.ascontiguousarray(bands)
+def _cut(planes: Array, size: int, out: Array) -> Array:
+    """Fills `out`, of (plane, block row, block column, pixel). Short blocks end in zeros."""
+    count, rows, columns = out.shape[:3]
+    if planes.shape[1:] != (rows * size, columns * size) or planes.strides[-1] != planes.itemsize:
+        whole = np.zeros((count, rows * size, columns * size), planes.dtype)
+        Window.whole(planes.shape).cut(whole)[...] = planes
+        planes = whole
     # With a block's row as one item, the copy is four times as fast.
-    lines = bands.view(f"V{size * bands.itemsize}").reshape(count, rows, size, columns)
-    return lines.transpose(1, 3, 0, 2).copy().view(bands.dtype).reshape(rows, columns, count, size * size)
+    line = f"V{size * planes.itemsize}"
+    out.view(line)[...] = planes.view(line).reshape(count, rows, size, columns).swapaxes(2, 3)
+    return out
+
+
+def _subtract(values: Array, each_block: Array, mask: Array | None) -> None:
+    # If its buffer is longer than a block, numpy copies through it, which takes twice as long.
+    buffer = np.setbufsize(_NUMPY_BUFFER)
+    try:
+        values -= each_block[..., None]
+    finally:
+        np.setbufsize(buffer)
+    if mask is not None:
+        values *= mask
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from .arrays import Array, divide
 from .filters import Taps, clear_windows, correlate
@@ -45,15 +46,21 @@ class MtfFilter:
         inner = None if valid is None else valid[cut : len(valid) - cut, cut : valid.shape[1] - cut]
         return clear_windows(inner, 2 * self.reach + 1)
 
-    def __call__(self, bands: Array, valid: Array | None) -> Array:
-        """Filter bands that have a margin of `radius`, and 0 where they are not valid."""
-        if len(set(self.taps)) == 1:
-            filtered = correlate(bands, self.taps[0])
+    def shares(self, valid: Array, dtype: DTypeLike) -> dict[Taps, Array]:
+        """How much of each filter's weight lies on valid pixels, from a mask with a margin of `radius`."""
+        plane = np.asarray(valid, dtype)
+        return {taps: np.maximum(correlate(plane, taps) / sum(taps) ** 2, 0.01) for taps in set(self.taps)}
+
+    def __call__(self, bands: Array, group: slice, shares: dict[Taps, Array] | None) -> Array:
+        """Filter a group of the bands, which have a margin of `radius`, and 0 where they are not valid."""
+        own = self.taps[group]
+        if len(set(own)) == 1:
+            filtered = correlate(bands, own[0])
         else:
-            filtered = np.array([correlate(band, taps) for band, taps in zip(bands, self.taps)])
-        for taps in set(self.taps) if valid is not None else ():
-            share = correlate(np.asarray(valid, bands.dtype), taps) / sum(taps) ** 2
-            filtered[[own == taps for own in self.taps]] /= np.maximum(share, 0.01)
+            filtered = np.array([correlate(band, taps) for band, taps in zip(bands, own)])
+        if shares is not None:
+            for plane, taps in zip(filtered, own):
+                plane /= shares[taps]
         return filtered
 
 

@@ -5,6 +5,7 @@ import pytest
 from osgeo import gdal
 
 from rsiqa_plugin import Masking, RsiqaError, Walk, assess_fusion_quality, fusion_quality, pansharpen
+from rsiqa_plugin.core import arrays as core_arrays
 from rsiqa_plugin.core.iq4 import winning_ranges
 from rsiqa_plugin.core.sharpen import METHODS
 from tests.support.masks import slanted_footprint
@@ -70,6 +71,23 @@ def test_windows_threads_and_other_candidates_change_nothing(size, window, threa
     alone = fusion_quality(arrays[:1], read(ms), read(pan), block_size=size)
     assert found.rows[0]["CANDIDATE"] == 2 and found.scores == pytest.approx(alone.scores, abs=2e-5)
     np.testing.assert_allclose(found.blocks["IQ_2"], alone.blocks["IQ"], atol=1e-4)
+
+
+@pytest.mark.parametrize("group_samples", [1, 3 * 228**2])
+def test_bands_with_their_own_mtf_score_alike_in_any_groups(group_samples, tmp_path, monkeypatch):
+    ms, pan, truth = map(read, pan_pair(tmp_path, side=228))
+    options = {"sensor": "QuickBird", "valid": slanted_footprint((228, 228))}
+    together = fusion_quality([truth], ms, pan, **options)
+    monkeypatch.setattr(core_arrays, "_GROUP_SAMPLES", group_samples)
+    assert fusion_quality([truth], ms, pan, **options).scores == pytest.approx(together.scores, abs=1e-6)
+
+
+def test_a_last_window_of_one_row_and_column(tmp_path):
+    ms, pan, truth = pan_pair(tmp_path, side=164)
+    fused = write(tmp_path / "f.tif", read(truth)[:, :161, :161])
+    found = assess_fusion_quality([fused], ms, pan, data_range=3000, walk=Walk(window=80))
+    enlarged, fine = warped_to(ms, pan)[:, :161, :161], read(pan)[:161, :161]
+    assert_scores(found.scores, plain_iq(read(fused).astype(float), enlarged, fine, 3000), 5e-4)
 
 
 @pytest.mark.parametrize("pair", files("pairs", "*/"))

@@ -1,0 +1,28 @@
+import numpy as np
+import pytest
+
+from rsiqa_plugin.core import arrays
+from rsiqa_plugin.core.moments import Blocks
+
+SHAPE = 3, 100, 90
+
+
+@pytest.mark.parametrize("bands_a_group", [1, 2, 3])
+@pytest.mark.parametrize("size", [5, 32])
+@pytest.mark.parametrize("masked", [False, True])
+def test_each_block_has_numpys_means_and_covariances(monkeypatch, bands_a_group, size, masked):
+    monkeypatch.setattr(arrays, "_GROUP_SAMPLES", bands_a_group * SHAPE[1] * SHAPE[2])
+    rng = np.random.default_rng(0)
+    values = rng.normal(20000, 10, SHAPE).astype(np.float32)
+    valid = rng.random(SHAPE[1:]) >= 0.3 * masked
+    buffer = np.getbufsize()
+    blocks = Blocks.of(values * valid, valid if masked else None, size)
+    assert np.getbufsize() == buffer
+    covariance = blocks.covariance(blocks)
+    for row, column in np.ndindex(blocks.count.shape):
+        place = np.s_[..., row * size : (row + 1) * size, column * size : (column + 1) * size]
+        pixels = values[place][:, valid[place]].astype(float)
+        assert blocks.count[row, column] == pixels.shape[1]
+        np.testing.assert_allclose(blocks.mean[row, column], pixels.mean(axis=1), rtol=1e-9)
+        np.testing.assert_allclose(blocks.variance[row, column], pixels.var(axis=1), rtol=1e-5)
+        np.testing.assert_allclose(covariance[row, column], np.cov(pixels, bias=True), atol=1e-3)
