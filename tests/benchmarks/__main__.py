@@ -12,6 +12,8 @@ from tests.studies.tables import markdown
 from .inputs import raster
 
 ROUNDS, PEER_ROUNDS = 9, 3
+# A run of half a second is at the mercy of a shared host.
+_MORE_ROUNDS = {"coloursimilarity": 27}
 _MULTIBAND = ("referencequality", "fusionquality", "pansharpen")
 
 
@@ -57,7 +59,8 @@ def speed():
     ):
         other = typical([measure(peer, peer_paths or paths) for _ in range(PEER_ROUNDS)])
         runs = [(tool, paths), (tool, paths, 1), (tool, paths, 1, 2), ("read", paths)]
-        own, single, twins, read = zip(*([measure(*each) for each in runs] for _ in range(ROUNDS)))
+        rounds = range(_MORE_ROUNDS.get(tool, ROUNDS))
+        own, single, twins, read = zip(*([measure(*each) for each in runs] for _ in rounds))
         rows.append(
             [
                 tool,
