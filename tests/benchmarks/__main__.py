@@ -4,34 +4,39 @@ import json
 import os
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
 from statistics import median
 
 from tests.studies.tables import markdown
 
 from .inputs import raster
 
-ROUNDS, PEER_ROUNDS = 9, 3
+ROUNDS, PEER_ROUNDS = 15, 3
 # A run of half a second is at the mercy of a shared host.
 _MORE_ROUNDS = {"coloursimilarity": 27}
 _MULTIBAND = ("referencequality", "fusionquality", "pansharpen")
 
 
-def measure(name, paths, threads=2, copies=1):
-    """The slowest of `copies` processes that run at once."""
+def measure(name, paths, threads=2):
     command = [sys.executable, "-m", "tests.benchmarks.contenders", name, str(threads), *paths]
-    with ThreadPoolExecutor(copies) as pool:
-        runs = map(json.loads, pool.map(subprocess.check_output, [command] * copies))
-    return max(runs, key=lambda run: run["seconds"])
+    return json.loads(subprocess.check_output(command))
+
+
+def in_turns(runs, rounds):
+    """The results of each run. Every other round goes backwards, so that none gains by its place."""
+    results = [[] for _ in runs]
+    for number in range(rounds):
+        for run, own in list(zip(runs, results))[:: -1 if number % 2 else 1]:
+            own.append(measure(*run))
+    return results
 
 
 def typical(runs):
     return sorted(runs, key=lambda run: run["seconds"])[len(runs) // 2]
 
 
-def ratio(slower, faster, factor=1):
+def ratio(slower, faster):
     """The median and range of the ratios within each round, since a shared host's speed drifts."""
-    each = [factor * a["seconds"] / b["seconds"] for a, b in zip(slower, faster)]
+    each = [a["seconds"] / b["seconds"] for a, b in zip(slower, faster)]
     return f"{median(each):.2f}x ({min(each):.2f} to {max(each):.2f})"
 
 
@@ -58,9 +63,8 @@ def speed():
         ("fusionquality", inputs("fusionquality", 4096, 4), "ssim", pair),
     ):
         other = typical([measure(peer, peer_paths or paths) for _ in range(PEER_ROUNDS)])
-        runs = [(tool, paths), (tool, paths, 1), (tool, paths, 1, 2), ("read", paths)]
-        rounds = range(_MORE_ROUNDS.get(tool, ROUNDS))
-        own, single, twins, read = zip(*([measure(*each) for each in runs] for _ in rounds))
+        runs = [(tool, paths, 1), (tool, paths), ("read", paths)]
+        single, own, read = in_turns(runs, _MORE_ROUNDS.get(tool, ROUNDS))
         rows.append(
             [
                 tool,
@@ -68,10 +72,9 @@ def speed():
                 f"{other['seconds'] / typical(own)['seconds']:.2f}x",
                 ratio(own, read),
                 ratio(single, own),
-                ratio(single, twins, 2),
             ]
         )
-    headings = ["Tool", "Ours", "Peer", "Faster by", "Multiple of reading", "Two threads", "Two processes"]
+    headings = ["Tool", "Ours", "Peer", "Faster by", "Multiple of reading", "Two threads"]
     print(markdown(headings, rows))
 
 

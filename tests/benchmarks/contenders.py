@@ -92,6 +92,16 @@ def ours(name, paths, walk, folder, report):
             rsiqa.write_report(found, folder / "out.html")
 
 
+def touch_memory(megabytes):
+    """Uses and frees memory, and leaves that out of the peak.
+
+    A virtual machine may hand idle pages back to its host every few seconds. The first use of one is then
+    ten times as slow, and which run pays for that depends on its place in the round.
+    """
+    np.ones(megabytes * 2**20, np.uint8)
+    Path("/proc/self/clear_refs").write_text("5")
+
+
 def main(name, threads, *paths):
     name, _, extra = name.partition("+")
     calls, cancelled = [], []
@@ -104,6 +114,7 @@ def main(name, threads, *paths):
 
     with tempfile.TemporaryDirectory() as folder:
         os.environ["XDG_CACHE_HOME"] = folder
+        touch_memory(3200 if name in PEERS and name != "read" else 500)
         start = time.perf_counter()
         try:
             PEERS[name](*paths) if name in PEERS else ours(
