@@ -21,13 +21,18 @@ def measure(name, paths, threads=2):
     return json.loads(subprocess.check_output(command))
 
 
-def in_turns(runs, rounds):
-    """The results of each run. Every other round goes backwards, so that none gains by its place."""
-    results = [[] for _ in runs]
+def in_turns(runs, peer, rounds):
+    """The results of each run and of the peer, which joins a few evenly spaced rounds.
+
+    Every other round goes backwards, so that no run gains by its place.
+    """
+    results, peer_results, spacing = [[] for _ in runs], [], rounds // PEER_ROUNDS
     for number in range(rounds):
         for run, own in list(zip(runs, results))[:: -1 if number % 2 else 1]:
             own.append(measure(*run))
-    return results
+        if number % spacing == spacing // 2:
+            peer_results.append(measure(*peer))
+    return *results, peer_results
 
 
 def typical(runs):
@@ -62,9 +67,9 @@ def speed():
         ("referencequality", pair, "ssim", None),
         ("fusionquality", inputs("fusionquality", 4096, 4), "ssim", pair),
     ):
-        other = typical([measure(peer, peer_paths or paths) for _ in range(PEER_ROUNDS)])
         runs = [(tool, paths, 1), (tool, paths), ("read", paths)]
-        single, own, read = in_turns(runs, _MORE_ROUNDS.get(tool, ROUNDS))
+        single, own, read, peers = in_turns(runs, (peer, peer_paths or paths), _MORE_ROUNDS.get(tool, ROUNDS))
+        other = typical(peers)
         rows.append(
             [
                 tool,
