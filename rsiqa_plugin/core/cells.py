@@ -74,6 +74,8 @@ def _clipped_shares(subbands: Subbands, window: Window) -> Array | float:
     values, valid = subbands.pixels
     values, histogram = window.cut(values, subbands.held), subbands.band.histogram
     low, high = map(values.dtype.type, histogram.extremes)
+    if low < values.min() and values.max() < high:
+        return 0.0
     clipped = (values == low) | (values == high)
     if valid is not None:
         clipped &= window.cut(valid, subbands.held)

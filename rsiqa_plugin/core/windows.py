@@ -161,19 +161,23 @@ def _equal_blocks(edges: tuple[int, ...]) -> list[tuple[slice, slice, int]]:
     return runs
 
 
+def reduce_rows(operation: np.ufunc, values: Array, edges: Array, dtype: np.dtype[Any]) -> Array:
+    """One row for each run of rows between the edges. It is ten times as fast as reduceat."""
+    lead, width = values.shape[:-2], values.shape[-1]
+    strips = np.empty((*lead, len(edges) - 1, width), dtype)
+    for blocks, pixels, size in _equal_blocks(tuple(edges.tolist())):
+        run = values[..., pixels, :].reshape(*lead, blocks.stop - blocks.start, size, width)
+        operation.reduce(run, -2, dtype, strips[..., blocks, :])
+    return strips
+
+
 def block_sums(values: Array, row_edges: Array, column_edges: Array) -> Array:
     """Sum the last two axes over blocks. The edges run from 0 to each axis's length."""
-    edges: list[Any] = [row_edges.tolist(), column_edges.tolist()]
-    rows, columns = (_equal_blocks(tuple(each)) for each in edges)
+    rows, columns = (_equal_blocks(tuple(edges.tolist())) for edges in (row_edges, column_edges))
     dtype = narrow = np.dtype(np.int64) if values.dtype.kind in "biu" else values.dtype
-    lead, width = values.shape[:-2], values.shape[-1]
     if values.dtype.kind == "b":
         values, narrow = values.view(np.uint8), np.min_scalar_type(max(size for _, _, size in rows))
-    # Adding whole rows is vectorised; reduceat down the rows is ten times slower.
-    strips = np.empty((*lead, len(row_edges) - 1, width), narrow)
-    for blocks, pixels, size in rows:
-        run = values[..., pixels, :].reshape(*lead, blocks.stop - blocks.start, size, width)
-        np.add.reduce(run, -2, narrow, strips[..., blocks, :])
+    strips = reduce_rows(np.add, values, row_edges, narrow)
     if dtype.kind == "f" and len(columns) == 1 and 0 < columns[0][2] <= 16:
         # reduceat pays for each block, which tells when they are this small.
         return np.einsum("...k->...", strips.reshape(*strips.shape[:-1], -1, columns[0][2]))

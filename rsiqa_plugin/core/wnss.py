@@ -5,6 +5,7 @@ Zhang, Xie, Lin and Qin 2011, doi:10.3724/SP.J.1146.2011.00491.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from .arrays import Array, divide
 from .subbands import Blocked, Subbands
 from .wavelet import LEVELS
-from .windows import Window, block_sums, spread
+from .windows import Window, block_sums, reduce_rows, spread
 
 BLUR_WEIGHT = 1.6
 """The paper's T."""
@@ -24,6 +25,8 @@ _EDGES = (np.arange(_FIRST_BIN, _FIRST_BIN + _BINS + 1, dtype=np.uint32) << 16).
 _CENTRES = (_EDGES[:-1].astype(np.float64) + _EDGES[1:]) / 2
 _MOST_UNBINNED = 40_000
 _FEWEST_COEFFICIENTS = 4
+# No coefficient exceeds its block's mean by more than the block's size, so four such ratios fit float32.
+_FACTORS = 4
 # A subband whose mean |C| is under this many grey levels holds only rounding error.
 _ROUNDING = {np.dtype(np.float32): 1e-4, np.dtype(np.float64): 1e-8}
 
@@ -112,9 +115,19 @@ def _block_m(level: Blocked) -> Array:
     excess = spread(threshold, *edges)
     np.divide(magnitudes, excess, out=excess)
     above = block_sums(excess > 1, *edges)
-    np.log2(np.maximum(excess, 1, out=excess), out=excess)
-    m = divide(block_sums(excess, *edges), above) + np.log2(threshold)
+    # Against a row of ones, numpy's maximum is twice as fast as against a number.
+    np.maximum(excess, np.ones(excess.shape[-1], excess.dtype), out=excess)
+    m = divide(_log2_sums(excess, *edges), above) + np.log2(threshold)
     return np.where((count >= _FEWEST_COEFFICIENTS) & (mean > rounding), m, np.nan)
+
+
+def _log2_sums(values: Array, row_edges: Array, column_edges: Array) -> Array:
+    """Block sums of log2. Logarithms are slow, so each is taken of the product of a few rows."""
+    edges = np.array([edge for run in zip(row_edges, row_edges[1:]) for edge in range(*run, _FACTORS)], int)
+    products = reduce_rows(np.multiply, values, np.append(edges, row_edges[-1]), values.dtype)
+    # Without AVX-512, numpy vectorises log and not log2.
+    logs = np.log(products, out=products)
+    return block_sums(logs, np.searchsorted(edges, row_edges), column_edges) / math.log(2)
 
 
 def _profile(m: Array) -> Array:

@@ -55,7 +55,7 @@ def test_detail_below_float32_rounding():
     assert_agrees(wnss(band).scores, plain_wnss(band))
 
 
-@pytest.mark.parametrize("size", [64, 100, 128])
+@pytest.mark.parametrize("size", [33, 64, 100, 128])
 def test_a_block_is_the_same_statistic_over_its_own_coefficients(size):
     band = scene(300, 340)
     blocks = wnss(band, block_size=size).blocks
@@ -63,6 +63,14 @@ def test_a_block_is_the_same_statistic_over_its_own_coefficients(size):
         top, left = row * size, column * size
         keep = lying_in(top, left, min(top + size, 300), min(left + size, 340))
         assert_agrees({k: v[row, column] for k, v in blocks.items()}, plain_wnss(band, keep=keep), 1e-3)
+
+
+def test_a_lone_spike_in_a_large_block():
+    band = scene(1024, 1024, dtype=np.float32)
+    band[500, 500] = 1e9
+    blocks = wnss(band, block_size=1024).blocks
+    expected = plain_wnss(band, keep=lying_in(0, 0, 1024, 1024))
+    assert_agrees({k: v[0, 0] for k, v in blocks.items()}, expected, 1e-3)
 
 
 def test_saturation_is_the_pile_at_the_top():
