@@ -17,6 +17,8 @@ CELL = 2**LEVELS
 _VALID_SHARES = (1.0, 1.0, 0.5, 0.5)
 _CONSTANT_ENERGY = 1e-8
 _ALL_CLIPPED = 0.95
+# So that one wild pixel cannot overflow the features, and undefine the scene's scores.
+_LARGEST_SUM = 1e9
 
 # The planes of `Cells.planes`.
 ENERGIES = slice(0, 12)
@@ -58,10 +60,11 @@ def measure_cells(subbands: Subbands, window: Window) -> Cells:
         count, gains = np.maximum(count, 1), subbands.wavelet.noise_gains[index, :, None, None]
         orientations = slice(3 * index, 3 * index + 3)
         with np.errstate(over="ignore"):
-            squares = np.minimum(block_sums(np.square(magnitudes), *edges), 1e18)
+            squares = np.minimum(block_sums(np.square(magnitudes), *edges), _LARGEST_SUM**2)
         planes[ENERGIES][orientations] = squares / (count * gains)
         if index < 2:
-            planes[MAGNITUDES][orientations] = block_sums(magnitudes, *edges) / (count * np.sqrt(gains))
+            sums = np.minimum(block_sums(magnitudes, *edges), _LARGEST_SUM)
+            planes[MAGNITUDES][orientations] = sums / (count * np.sqrt(gains))
     planes[BRIGHTNESS] = coefficients.cut(subbands.approximation, level.held) / CELL
     planes[CLIPPED] = _clipped_shares(subbands, window)
     # The edge of a constant area is as sharp as can be, and its inside as clean.

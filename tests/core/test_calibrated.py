@@ -118,3 +118,11 @@ def test_a_collar_is_no_sharp_edge():
     image = as_bytes(make.gaussian(land(), 2))
     cut = wnss(image, valid=masks.slanted_footprint(image.shape)).scores
     assert cut["BLUR_SIGMA"] == pytest.approx(wnss(image).scores["BLUR_SIGMA"], rel=0.05)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("wild", [1e20, -1e29])
+def test_one_wild_pixel_leaves_the_noise_measurable(wild):
+    band = noisy(land(), 10).astype(np.float32)
+    band[200, 200] = wild
+    assert wnss(band).scores["NOISE_SIGMA"] == pytest.approx(10, rel=0.1)
