@@ -66,10 +66,10 @@ def test_a_block_is_the_same_statistic_over_its_own_coefficients(size):
 
 
 def test_a_lone_spike_in_a_large_block():
-    band = scene(1024, 1024, dtype=np.float32)
+    band = scene(768, 768, dtype=np.float32)
     band[500, 500] = 1e9
-    blocks = wnss(band, block_size=1024).blocks
-    expected = plain_wnss(band, keep=lying_in(0, 0, 1024, 1024))
+    blocks = wnss(band, block_size=768).blocks
+    expected = plain_wnss(band, keep=lying_in(0, 0, 768, 768))
     assert_agrees({k: v[0, 0] for k, v in blocks.items()}, expected, 1e-3)
 
 
