@@ -150,6 +150,10 @@ def block_edges(start: int, stop: int, step: int) -> Array:
     return np.array([*range(start, stop, step), stop])
 
 
+def _hashable(edges: Array) -> tuple[Any, ...]:
+    return tuple(edges.tolist())
+
+
 @lru_cache(maxsize=256)
 def _equal_blocks(edges: tuple[int, ...]) -> list[tuple[slice, slice, int]]:
     """Each run of blocks of one size: which blocks, which pixels, and that size."""
@@ -165,7 +169,7 @@ def reduce_rows(operation: np.ufunc, values: Array, edges: Array, dtype: np.dtyp
     """One row for each run of rows between the edges. It is ten times as fast as reduceat."""
     lead, width = values.shape[:-2], values.shape[-1]
     strips = np.empty((*lead, len(edges) - 1, width), dtype)
-    for blocks, pixels, size in _equal_blocks(tuple(edges.tolist())):
+    for blocks, pixels, size in _equal_blocks(_hashable(edges)):
         run = values[..., pixels, :].reshape(*lead, blocks.stop - blocks.start, size, width)
         operation.reduce(run, -2, dtype, strips[..., blocks, :])
     return strips
@@ -173,7 +177,7 @@ def reduce_rows(operation: np.ufunc, values: Array, edges: Array, dtype: np.dtyp
 
 def block_sums(values: Array, row_edges: Array, column_edges: Array) -> Array:
     """Sum the last two axes over blocks. The edges run from 0 to each axis's length."""
-    rows, columns = (_equal_blocks(tuple(edges.tolist())) for edges in (row_edges, column_edges))
+    rows, columns = (_equal_blocks(_hashable(edges)) for edges in (row_edges, column_edges))
     dtype = narrow = np.dtype(np.int64) if values.dtype.kind in "biu" else values.dtype
     if values.dtype.kind == "b":
         values, narrow = values.view(np.uint8), np.min_scalar_type(max(size for _, _, size in rows))
