@@ -16,7 +16,8 @@ Limits = tuple[float, float]
 _BITS = 16
 # A span of fewer bins than this is measured again between closer limits.
 _RESOLVED_BINS = 2048
-_MOST_PASSES = 7
+# Enough to close in on faint values from the largest valid outlier.
+_MOST_PASSES = 10
 _PIECE = 400_000
 
 
@@ -159,10 +160,16 @@ class Histogram:
         low, high = (self.percentile(percent) for percent in percents)
         if high - low >= (bins or _RESOLVED_BINS) * self.bin_width:
             return None
-        if self.exponent <= _exponent(low, low, False, self.bits) or (low == high and low in self.extremes):
+        if self.exponent <= _exponent(low, low, False, self.bits) or self._piled(percents):
             return None
         margin = 2 * self.bin_width
         return math.floor(low / self.bin_width) * self.bin_width - margin, high + margin
+
+    def _piled(self, percents: Limits) -> bool:
+        """Whether both percentiles lie on one extreme. By counts, since a wide bin can make it seem so."""
+        last = self.count - 1
+        low, high = (percent / 100 * last for percent in percents)
+        return math.ceil(high) < self.at_minimum or math.floor(low) > last - self.at_maximum
 
     @property
     def extremes(self) -> Limits:
