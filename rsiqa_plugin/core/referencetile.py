@@ -15,6 +15,9 @@ from .qindex import sliding_q
 from .ssim import RADIUS, ssim_map
 from .windows import Shape, Window, block_edges, block_sums, padded
 
+# In grey ranges. Squares and products of a larger value could overflow float32.
+_FLOAT32_LARGEST = 1e6
+
 
 @dataclass(frozen=True)
 class Comparison:
@@ -38,9 +41,16 @@ class Tile:
         pixels = read(self.held)
         dtype = working_type(pixels.test, pixels.reference)
         self.y, self.x = (side.zeroed(dtype) for side in pixels.sides())
+        if pixels.test.dtype.kind == "f" or pixels.reference.dtype.kind == "f":
+            self._widen_for_outliers()
         self.valid = pixels.valid
         self._edges = {window: [block_edges(0, side, size) for side in window.shape]}
         self.sizes = np.outer(*map(np.diff, self._edges[window]))
+
+    def _widen_for_outliers(self) -> None:
+        largest = max(max(side.max(), -side.min()) for side in (self.x, self.y))
+        if largest > _FLOAT32_LARGEST * self.comparison.data_range:
+            self.x, self.y = (side.astype(np.float64, copy=False) for side in (self.x, self.y))
 
     def cut(self, window: Window) -> tuple[Array, Array, Array | None]:
         valid = None if self.valid is None else window.cut(self.valid, self.held)

@@ -15,6 +15,7 @@ K1, K2 = 0.01, 0.03
 _TAPS = gaussian_taps(1.5, RADIUS)
 # Beyond this many grey ranges from the mean, float32 squares would lose the local variance.
 _FLOAT32_REACH = 3
+_OUTLIER = 100
 
 
 def ssim_map(x: Array, y: Array, data_range: float) -> Array:
@@ -23,7 +24,7 @@ def ssim_map(x: Array, y: Array, data_range: float) -> Array:
     With s = x + y and d = x - y, four filtered planes do the work of the usual five.
     """
     planes = sum_and_difference(x, y, np.result_type(x, y))
-    centres = planes[..., ::8, ::8].mean(axis=(-2, -1), keepdims=True)
+    centres = _centres(planes[..., ::8, ::8], data_range)
     planes -= centres
     reach = max(planes.max(), -planes.min()) / data_range
     planes = planes.astype(np.float32 if reach < _FLOAT32_REACH else np.float64, copy=False)
@@ -43,3 +44,10 @@ def ssim_map(x: Array, y: Array, data_range: float) -> Array:
     s_square *= s_variance
     similarity /= s_square
     return similarity
+
+
+def _centres(sample: Array, data_range: float) -> Array:
+    """Each plane's mean, or its slower median if an outlier could pull the mean away from all the rest."""
+    if np.ptp(sample) < _OUTLIER * data_range:
+        return np.asarray(sample.mean(axis=(-2, -1), keepdims=True))
+    return np.asarray(np.median(sample, axis=(-2, -1), keepdims=True))

@@ -136,3 +136,17 @@ def test_reflectance_against_counts_is_refused_until_a_scale_is_given():
     with pytest.raises(RsiqaError, match=r"different scales.*INPUT_SCALE"):
         reference_quality(y / 1e4, x)
     assert_scores(reference_quality(y / 1e4, x, input_scale=1e4).scores, reference_quality(y, x).scores, 1e-4)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("wild", [-1e7, 1e12, -1e20, 9e29])
+@pytest.mark.parametrize("place", [(0, 0), (19, 21)])
+@pytest.mark.parametrize("side", [0, 1])
+def test_a_wild_pixel_spoils_only_its_own_windows(wild, place, side):
+    y, x = pair = [each / np.float32(1e4) for each in noisy_pair(np.float32, (40, 44))]
+    pair[side][(1, *place)] = wild
+    scores = reference_quality(y, x, data_range=0.4, block_size=8).scores
+    assert scores["SSIM"] == pytest.approx(skimage_ssim(y, x, 0.4), abs=1e-4)
+    assert scores["Q"] == pytest.approx(np.mean([plain_q(a, b, 8) for a, b in zip(x, y)]), abs=1e-4)
+    assert scores["RMSE"] == pytest.approx(np.sqrt(np.square(y.astype(float) - x).mean()), rel=1e-5)
+    assert None not in scores.values()
