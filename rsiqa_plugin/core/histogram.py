@@ -134,9 +134,12 @@ class Histogram:
     def percentile(self, percent: float) -> float:
         """As `numpy.percentile`: exactly for counted integers, otherwise within a bin."""
         cumulative = np.cumsum(self.counts)
-        rank = percent / 100 * (cumulative[-1] - 1)
+        rank = self._rank(percent)
         below, above = (self._ranked(k, cumulative) for k in (math.floor(rank), math.ceil(rank)))
         return float(below + (above - below) * (rank - math.floor(rank)))
+
+    def _rank(self, percent: float) -> float:
+        return percent / 100 * (self.count - 1)
 
     def _ranked(self, rank: int, cumulative: Array) -> float:
         if rank < self.at_minimum:
@@ -167,9 +170,8 @@ class Histogram:
 
     def _piled(self, percents: Limits) -> bool:
         """Whether both percentiles lie on one extreme. By counts, since a wide bin can make it seem so."""
-        last = self.count - 1
-        low, high = (percent / 100 * last for percent in percents)
-        return math.ceil(high) < self.at_minimum or math.floor(low) > last - self.at_maximum
+        low, high = map(self._rank, percents)
+        return math.ceil(high) < self.at_minimum or math.floor(low) >= self.count - self.at_maximum
 
     @property
     def extremes(self) -> Limits:

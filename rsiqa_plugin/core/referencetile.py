@@ -41,7 +41,7 @@ class Tile:
         pixels = read(self.held)
         dtype = working_type(pixels.test, pixels.reference)
         self.y, self.x = (side.zeroed(dtype) for side in pixels.sides())
-        if pixels.test.dtype.kind == "f" or pixels.reference.dtype.kind == "f":
+        if dtype == np.float32 and "f" in (pixels.test.dtype.kind, pixels.reference.dtype.kind):
             self._widen_for_outliers()
         self.valid = pixels.valid
         self._edges = {window: [block_edges(0, side, size) for side in window.shape]}
@@ -50,7 +50,7 @@ class Tile:
     def _widen_for_outliers(self) -> None:
         largest = max(max(side.max(), -side.min()) for side in (self.x, self.y))
         if largest > _FLOAT32_LARGEST * self.comparison.data_range:
-            self.x, self.y = (side.astype(np.float64, copy=False) for side in (self.x, self.y))
+            self.x, self.y = (side.astype(np.float64) for side in (self.x, self.y))
 
     def cut(self, window: Window) -> tuple[Array, Array, Array | None]:
         valid = None if self.valid is None else window.cut(self.valid, self.held)

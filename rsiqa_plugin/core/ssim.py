@@ -15,6 +15,7 @@ K1, K2 = 0.01, 0.03
 _TAPS = gaussian_taps(1.5, RADIUS)
 # Beyond this many grey ranges from the mean, float32 squares would lose the local variance.
 _FLOAT32_REACH = 3
+# A sample that spans this many grey ranges holds an outlier.
 _OUTLIER = 100
 
 

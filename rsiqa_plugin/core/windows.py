@@ -177,10 +177,11 @@ def reduce_rows(operation: np.ufunc, values: Array, edges: Array, dtype: np.dtyp
 
 def block_sums(values: Array, row_edges: Array, column_edges: Array) -> Array:
     """Sum the last two axes over blocks. The edges run from 0 to each axis's length."""
-    rows, columns = (_equal_blocks(_hashable(edges)) for edges in (row_edges, column_edges))
+    columns = _equal_blocks(_hashable(column_edges))
     dtype = narrow = np.dtype(np.int64) if values.dtype.kind in "biu" else values.dtype
     if values.dtype.kind == "b":
-        values, narrow = values.view(np.uint8), np.min_scalar_type(max(size for _, _, size in rows))
+        tallest = max(size for _, _, size in _equal_blocks(_hashable(row_edges)))
+        values, narrow = values.view(np.uint8), np.min_scalar_type(tallest)
     strips = reduce_rows(np.add, values, row_edges, narrow)
     if dtype.kind == "f" and len(columns) == 1 and 0 < columns[0][2] <= 16:
         # reduceat pays for each block, which tells when they are this small.
