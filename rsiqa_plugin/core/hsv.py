@@ -16,19 +16,22 @@ HUE_EDGES = (20.5, 40.5, 75.5, 155.5, 190.5, 270.5, 295.5, 315.5)
 def _hue_bins() -> Array:
     """9 H at 512 (R - G + 255) + (G - B + 255): hue depends on those two differences alone."""
     red_green, green_blue = np.ogrid[-255.0:256, -255.0:257]
-    # The angle of the paper's arc cosine, with its side of 180 degrees settled too.
-    hue = np.degrees(np.arctan2(3**0.5 * green_blue, 2 * red_green + green_blue))
-    hue[:, :255] += 360
-    return (9 * (np.searchsorted(HUE_EDGES, hue).astype(np.uint8) % 8)).ravel()
+    # The paper's hue is the angle of (2R - G - B, sqrt(3) (G - B)). Each edge is a line through the
+    # origin, and finding the side of it is faster than finding the angle.
+    slopes = (3**0.5 / np.tan(np.radians(HUE_EDGES)) - 1) / 2
+    left = red_green < slopes[:, None, None] * green_blue
+    under_180, over_180 = (half.sum(axis=0, dtype=np.uint8) for half in np.split(left, 2))
+    return (9 * np.where(green_blue >= 0, under_180, (8 - over_180) % 8)).ravel()
 
 
 @cache
 def _saturation_value_bins() -> Array:
     """3 S + V at 256 (R + G + B) + min(R, G, B). In integers, since many colours lie on an edge of S."""
-    total, least = np.indices((766, 256))
-    saturation = sum(10 * (total - 3 * least) > tenths * total for tenths in (2, 7))
-    value = sum(100 * total**2 > 3 * (tenths * 255) ** 2 for tenths in (2, 7))
-    return np.asarray(3 * saturation + value, np.uint8).ravel()
+    total, least = np.ogrid[:766, :256]
+    tenths = np.array([2, 7])[:, None, None]
+    saturation = np.sum((10 - tenths) * total > 30 * least, axis=0, dtype=np.uint8)
+    value = np.sum(100 * total**2 > 3 * (tenths * 255) ** 2, axis=0, dtype=np.uint8)
+    return np.asarray(3 * saturation + value).ravel()
 
 
 def colour_bins(rgb: Array) -> Array:

@@ -23,6 +23,13 @@ def test_bins_on_edges_grey_and_black():
     assert colour_bins(colours).tolist() == [plain_bin(*colour) for colour in colours.T.tolist()]
 
 
+def test_every_hue_falls_in_its_bin():
+    # Hue depends on the channels' differences alone, so the colours with a zero channel have them all.
+    face = np.indices((1, 256, 256), np.uint8).reshape(3, -1)
+    colours = np.hstack([np.roll(face, shift, axis=0) for shift in range(3)])
+    assert colour_bins(colours).tolist() == [plain_bin(*colour) for colour in colours.T.tolist()]
+
+
 @pytest.mark.parametrize(("columns", "rows"), [(4, 2), (1, 1), (7, 5)])
 @pytest.mark.parametrize("masked", [False, True])
 def test_pictures(columns, rows, masked):
