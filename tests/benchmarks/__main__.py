@@ -4,7 +4,8 @@ import json
 import os
 import subprocess
 import sys
-from statistics import median
+from functools import partial
+from statistics import mean, median
 
 from tests.studies.tables import markdown
 
@@ -16,9 +17,23 @@ _MORE_ROUNDS = {"coloursimilarity": 27}
 _MULTIBAND = ("referencequality", "fusionquality", "pansharpen")
 
 
+def command(name, paths, threads):
+    return [sys.executable, "-m", "tests.benchmarks.contenders", name, str(threads), *paths]
+
+
 def measure(name, paths, threads=2):
-    command = [sys.executable, "-m", "tests.benchmarks.contenders", name, str(threads), *paths]
-    return json.loads(subprocess.check_output(command))
+    return json.loads(subprocess.check_output(command(name, paths, threads)))
+
+
+def measure_side_by_side(name, paths):
+    """Seconds a raster when two processes score one each: what the machine allows with nothing shared."""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    processes = [subprocess.Popen(command(f"{name}+wait", paths, 1), **pipes) for _ in range(2)]
+    for process in processes:
+        process.stdout.readline()
+    for process in processes:
+        os.write(process.stdin.fileno(), b"\n")
+    return {"seconds": mean(json.loads(process.communicate()[0])["seconds"] for process in processes) / 2}
 
 
 def in_turns(runs, peer, rounds):
@@ -29,9 +44,9 @@ def in_turns(runs, peer, rounds):
     results, peer_results, spacing = [[] for _ in runs], [], rounds // PEER_ROUNDS
     for number in range(rounds):
         for run, own in list(zip(runs, results))[:: -1 if number % 2 else 1]:
-            own.append(measure(*run))
+            own.append(run())
         if number % spacing == spacing // 2:
-            peer_results.append(measure(*peer))
+            peer_results.append(peer())
     return *results, peer_results
 
 
@@ -67,8 +82,14 @@ def speed():
         ("referencequality", pair, "ssim", None),
         ("fusionquality", inputs("fusionquality", 4096, 4), "ssim", pair),
     ):
-        runs = [(tool, paths, 1), (tool, paths), ("read", paths)]
-        single, own, read, peers = in_turns(runs, (peer, peer_paths or paths), _MORE_ROUNDS.get(tool, ROUNDS))
+        runs = [
+            partial(measure_side_by_side, tool, paths),
+            partial(measure, tool, paths, 1),
+            partial(measure, tool, paths),
+            partial(measure, "read", paths),
+        ]
+        peer_run = partial(measure, peer, peer_paths or paths)
+        apart, single, own, read, peers = in_turns(runs, peer_run, _MORE_ROUNDS.get(tool, ROUNDS))
         other = typical(peers)
         rows.append(
             [
@@ -77,9 +98,10 @@ def speed():
                 f"{other['seconds'] / typical(own)['seconds']:.2f}x",
                 ratio(own, read),
                 ratio(single, own),
+                ratio(single, apart),
             ]
         )
-    headings = ["Tool", "Ours", "Peer", "Faster by", "Multiple of reading", "Two threads"]
+    headings = ["Tool", "Ours", "Peer", "Faster by", "Multiple of reading", "Two threads", "Two processes"]
     print(markdown(headings, rows))
 
 

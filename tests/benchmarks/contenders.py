@@ -115,6 +115,8 @@ def main(name, threads, *paths):
     with tempfile.TemporaryDirectory() as folder:
         os.environ["XDG_CACHE_HOME"] = folder
         touch_memory(3200 if name in PEERS and name != "read" else 500)
+        if extra == "wait":
+            input("ready\n")
         start = time.perf_counter()
         try:
             PEERS[name](*paths) if name in PEERS else ours(
