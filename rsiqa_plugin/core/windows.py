@@ -119,19 +119,10 @@ def padded(array: Array, held: Window, wanted: Window, shape: Shape, mode: str) 
     if inside == wanted:
         return wanted.cut(array, held)
     if mode == "edge":
-        return _with_edges(inside.cut(array, held), inside.moved(-wanted.top, -wanted.left), wanted.shape)
+        widths = [(inside[axis] - wanted[axis], wanted[axis + 2] - inside[axis + 2]) for axis in (0, 1)]
+        return np.pad(inside.cut(array, held), [(0, 0)] * (array.ndim - 2) + widths, "edge")
     rows, columns = map(mirrored_runs, wanted[:2], wanted[2:], shape)
     return gathered(array, held, rows, columns)
-
-
-def _with_edges(array: Array, place: Window, shape: Shape) -> Array:
-    """As `numpy.pad` in "edge" mode, which keeps Python's lock several times as long."""
-    out = np.empty((*array.shape[:-2], *shape), array.dtype)
-    rows = out[..., place.top : place.bottom, :]
-    rows[..., place.left : place.right] = array
-    rows[..., : place.left], rows[..., place.right :] = array[..., :1], array[..., -1:]
-    out[..., : place.top, :], out[..., place.bottom :, :] = rows[..., :1, :], rows[..., -1:, :]
-    return out
 
 
 def gathered(array: Array, held: Window, rows: list[range], columns: list[range]) -> Array:
