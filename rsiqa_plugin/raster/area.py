@@ -119,6 +119,6 @@ def _polygon(rings: list[Array]) -> ogr.Geometry:
         ring = ogr.Geometry(ogr.wkbLinearRing)
         for x, y in points[np.isfinite(points).all(axis=1)].tolist():
             ring.AddPoint_2D(x, y)
+        ring.CloseRings()
         polygon.AddGeometry(ring)
-    polygon.CloseRings()
     return polygon

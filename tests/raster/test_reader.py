@@ -149,6 +149,11 @@ def test_area_on_south_up_and_rotated_rasters(affine, tmp_path):
     assert valid[30:130, 40:200].all() and valid.sum() == 100 * 160
 
 
+def test_an_area_draws_no_warning_from_gdal(tmp_path, capfd):
+    Raster(write(tmp_path / "a.tif", scene()), masking=Masking(Area((box(40, 30, 200, 130),))))
+    assert capfd.readouterr().err == ""
+
+
 def test_area_across_longitude_conventions(tmp_path):
     path = write(tmp_path / "a.tif", scene(180, 360), affine=(0, 1, 0, 90, 0, -1), epsg=4326)
     area = Area(("POLYGON((-20 0,10 0,10 40,-20 40,-20 0))",), "EPSG:4326")
