@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .errors import RsiqaError
-from .filters import Taps
+from .filters import Taps, dots
 from .language import phrase, tr
 
 _RADIUS = 20
@@ -79,6 +79,6 @@ def mtf_taps(gain: float, ratio: float) -> Taps:
     radius = max(_RADIUS, math.ceil(2.5 * ratio))
     k = np.arange(-radius, radius + 1)
     width = radius / ratio / math.sqrt(-2 * math.log(gain))
-    taps = np.cos(2 * np.pi * np.outer(k, k) / len(k)) @ np.exp(-(k**2) / (2 * width**2)) / len(k)
+    taps = dots(np.cos(2 * np.pi * np.outer(k, k) / len(k)), np.exp(-(k**2) / (2 * width**2))) / len(k)
     # Along an axis the toolbox's round Kaiser window is the plain one. It does not renormalise either.
     return tuple(taps * np.kaiser(len(k), 0.5))

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from .arrays import Array
 from .errors import RsiqaError
-from .filters import row_products
+from .filters import dots, row_products
 from .language import phrase, tr
 from .moments import PairMoments
 
@@ -36,6 +37,21 @@ class Statistics:
         """The regression of each band on P or L."""
         return _quotient(self.covariance[:PAN, which], self.covariance[which, which])
 
+    def variance_of(self, weights: Array) -> float:
+        """Of the component weights . E."""
+        return float(weights @ dots(self.bands, weights))
+
+    @cached_property
+    def principal_axis(self) -> Array:
+        """Signed so that its component rises with P."""
+        first = np.linalg.eigh(self.bands)[1][:, -1]
+        return first if first @ self.covariance[:PAN, PAN] >= 0 else -first
+
+    @cached_property
+    def fitted_weights(self) -> Array:
+        """The regression of L on the bands."""
+        return np.linalg.lstsq(self.bands, self.covariance[:PAN, LOW], rcond=1e-8)[0]
+
 
 def moments_of(samples: Array) -> PairMoments:
     """Of every pair of rows."""
@@ -49,8 +65,8 @@ def moments_of(samples: Array) -> PairMoments:
     )
 
 
-def _quotient(numerator: Array, denominator: Array | float) -> Array:
-    return numerator / denominator if denominator > 0 else numerator * 0
+def _quotient(numerator: Array | float, denominator: Array | float) -> Array:
+    return np.asarray(numerator / denominator if denominator > 0 else numerator * 0)
 
 
 def _injected(e: Array, gains: Array, detail: Array) -> Array:
@@ -63,7 +79,7 @@ def _mixed(e: Array, weights: Array) -> Array:
 
 def _substituted(e: Array, p: Array, s: Statistics, weights: Array, gains: Array) -> Array:
     """Replace the component weights . E by the pan, matched to its mean and deviation."""
-    gain = float(np.sqrt(_quotient(weights @ s.bands @ weights, s.covariance[PAN, PAN])))
+    gain = float(np.sqrt(_quotient(s.variance_of(weights), s.covariance[PAN, PAN])))
     matched = (p - float(s.mean[PAN])) * gain + float(weights @ s.mean[:PAN])
     return _injected(e, gains, matched - _mixed(e, weights))
 
@@ -78,7 +94,7 @@ def _hpf(e: Array, p: Array, low: Array, s: Statistics) -> Array:
 
 def _gram_schmidt(e: Array, p: Array, low: Array, s: Statistics) -> Array:
     weights = _equal_weights(e)
-    return _substituted(e, p, s, weights, _quotient(s.bands @ weights, weights @ s.bands @ weights))
+    return _substituted(e, p, s, weights, _quotient(dots(s.bands, weights), s.variance_of(weights)))
 
 
 def _ihs(e: Array, p: Array, low: Array, s: Statistics) -> Array:
@@ -86,9 +102,7 @@ def _ihs(e: Array, p: Array, low: Array, s: Statistics) -> Array:
 
 
 def _pca(e: Array, p: Array, low: Array, s: Statistics) -> Array:
-    first = np.linalg.eigh(s.bands)[1][:, -1]
-    first = first if first @ s.covariance[:PAN, PAN] >= 0 else -first
-    return _substituted(e, p, s, first, first)
+    return _substituted(e, p, s, s.principal_axis, s.principal_axis)
 
 
 def _brovey(e: Array, p: Array, low: Array, s: Statistics) -> Array:
@@ -101,7 +115,7 @@ def _multiplicative(e: Array, p: Array, low: Array, s: Statistics) -> Array:
 
 
 def _least_squares(e: Array, p: Array, low: Array, s: Statistics) -> Array:
-    weights = np.linalg.lstsq(s.bands, s.covariance[:PAN, LOW], rcond=1e-8)[0]
+    weights = s.fitted_weights
     synthetic = _mixed(e, weights) + float(s.mean[LOW] - weights @ s.mean[:PAN])
     # A ratio to a synthetic pan near zero would blow up, so such pixels keep their colour.
     return e * np.divide(p, synthetic, out=np.ones_like(p), where=synthetic > 0.05 * abs(s.mean[LOW]))

@@ -63,6 +63,11 @@ def reprojected(points: Array, origin: str, target: str) -> Array:
     return moved
 
 
+def _times(matrix: Array, points: Array) -> Array:
+    """Without BLAS: many points, or even a 2 x 2 `linalg.inv`, set its threads spinning on every core."""
+    return np.asarray(np.einsum("ij,nj->ni", matrix, points))
+
+
 @dataclass(frozen=True)
 class Grid:
     """A raster's size and its geotransform, or else its GCPs or RPCs, or nothing."""
@@ -161,15 +166,14 @@ class Grid:
         if self.gcps or self.rpcs:
             return self._modelled(pixels, inverse=False)
         matrix = np.reshape(self.affine or _UNREFERENCED, (2, 3))
-        return pixels @ matrix[:, 1:].T + matrix[:, 0]
+        return _times(matrix[:, 1:], pixels) + matrix[:, 0]
 
     def to_pixels(self, points: Array) -> Array:
         """(x, y) rows as (column, row) rows."""
         if self.gcps or self.rpcs:
             return self._modelled(points, inverse=True)
-        matrix = np.reshape(self.affine or _UNREFERENCED, (2, 3))
-        with np.errstate(invalid="ignore"):
-            return (points - matrix[:, 0]) @ np.linalg.inv(matrix[:, 1:]).T
+        x, a, b, y, d, e = self.affine or _UNREFERENCED
+        return _times(np.array([[e, -b], [-d, a]]) / (a * e - b * d), points - (x, y))
 
     def lattice(self, points_a_side: int) -> Array:
         """(column, row) of points spread evenly over the raster, edges included."""
