@@ -7,12 +7,8 @@ in memory, and each would be decoded again for nearly every window.
 from __future__ import annotations
 
 import math
-import shutil
-import tempfile
 import threading
-import weakref
 from collections.abc import Sequence
-from typing import IO
 
 import numpy as np
 
@@ -22,12 +18,12 @@ from ..core.windows import Shape, Window
 from .bands import BandFacts
 from .chunks import cache_bytes, covering
 from .dataset import Handles
+from .scratch import has_room, scratch_file
 from .usercache import cache_folder
 
 _DEEP_BANDS = 17
 _WINDOW_SIDE, _CELL_SIDE = 128, 64
 _READ_BYTES = 32 * 2**20
-_SPARE_DISK = 2**30
 # GDAL holds a block twice while it decodes it, so all rasters take turns.
 _DECODING = threading.Lock()
 
@@ -48,10 +44,7 @@ class Unpacked:
         self._end, self._full = 0, False
         self._lock = threading.Lock()
         self._folder = cache_folder()
-        self._folder.mkdir(parents=True, exist_ok=True)
-        # It has no name, so even a crash leaves nothing behind.
-        self._file: IO[bytes] = tempfile.TemporaryFile(buffering=0, dir=self._folder)  # noqa: SIM115
-        weakref.finalize(self, self._file.close)
+        self._file = scratch_file(self, self._folder)
 
     @classmethod
     def if_needed(
@@ -99,7 +92,7 @@ class Unpacked:
         return earlier * self._pixel_bytes + band * cell.size * self._dtype.itemsize
 
     def _has_room(self, window: Window) -> bool:
-        return shutil.disk_usage(self._folder).free - window.size * self._pixel_bytes > _SPARE_DISK
+        return has_room(self._folder, window.size * self._pixel_bytes)
 
     def _stored(self, slab: Window) -> int | None:
         """Where a slab begins, decoding it first if need be. None if the disk filled before it."""

@@ -10,7 +10,7 @@ from osgeo import gdal
 
 import rsiqa_plugin as rsiqa
 from rsiqa_plugin.core.windows import Window
-from rsiqa_plugin.raster import chunks, frame, unpacked, walk
+from rsiqa_plugin.raster import chunks, frame, scratch, unpacked, walk
 from rsiqa_plugin.raster.dataset import Handles
 from rsiqa_plugin.raster.reader import Raster
 from tests.support.agreement import assert_agree, numbers_of
@@ -94,6 +94,8 @@ def test_the_scratch_file_has_no_name_and_goes_with_the_run(tmp_path, decoded):
     during = []
     watching = rsiqa.Walk(lambda share: during.append(len(scratch_files())))
     found = rsiqa.assess_wnss(write(tmp_path / "a.tif", VALUES, options=TILES), walk=watching)
+    # Asking for too much room waits for the files that are being closed.
+    assert not scratch.has_room(tmp_path, 2**60)
     assert len(found.rows) == 24 and set(during) == {1} and not scratch_files()
     assert not list(Path(os.environ["XDG_CACHE_HOME"], "rsiqa").iterdir())
 
@@ -117,7 +119,7 @@ def test_very_many_bands_get_half_the_cache(tmp_path, decoded, bands, files):
 def test_without_room_the_file_itself_is_read(tmp_path, monkeypatch, decoded, disk):
     path = write(tmp_path / "a.tif", VALUES, options=TILES)
     if disk == "nearly full":
-        monkeypatch.setattr(unpacked, "_SPARE_DISK", 2**60)
+        monkeypatch.setattr(scratch, "_SPARE_DISK", 2**60)
     trouble = {"read-only": read_only(Path(os.environ["XDG_CACHE_HOME"])), "filling": full_at(10**6)}
     with trouble.get(disk, nullcontext()):
         assert_reads(Raster(path), VALUES)
