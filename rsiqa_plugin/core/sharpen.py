@@ -37,9 +37,9 @@ class Statistics:
         """The regression of each band on P or L."""
         return _quotient(self.covariance[:PAN, which], self.covariance[which, which])
 
-    def variance_of(self, weights: Array) -> float:
+    def variance_of(self, weights: Array) -> Array:
         """Of the component weights . E."""
-        return float(weights @ dots(self.bands, weights))
+        return weights @ dots(self.bands, weights)
 
     @cached_property
     def principal_axis(self) -> Array:
@@ -65,8 +65,8 @@ def moments_of(samples: Array) -> PairMoments:
     )
 
 
-def _quotient(numerator: Array | float, denominator: Array | float) -> Array:
-    return np.asarray(numerator / denominator if denominator > 0 else numerator * 0)
+def _quotient(numerator: Array, denominator: Array | float) -> Array:
+    return numerator / denominator if denominator > 0 else numerator * 0
 
 
 def _injected(e: Array, gains: Array, detail: Array) -> Array:
