@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from ..core.ramp import Ramp
 from ..core.rampfile import read_ramp
 from ..core.regrid import cubic_weights, nearest_weights
 from ..core.windows import Window
+from ..raster.fill import survey_without_fill
 from ..raster.pair import Pair, open_pair
 from ..raster.reader import Raster
 from ..raster.source import Masking, SourceLike
@@ -67,10 +69,12 @@ def assess_colour_similarity(
     pair = Pair(test, other, input_scale, nearest_weights if len(other.bands) == 3 else cubic_weights)
     shape = pair.frame.shape
     edges = colour_edges(test.name, shape, rows, columns)
-    pair.settle_fill(stage(walk, 0, 0.1))
+    counted_share = 0.0
 
     def histograms() -> tuple[Histogram, Histogram]:
-        counted = pair.histograms(stage(walk, 0.1, 0.3))
+        nonlocal counted_share
+        counted_share = 0.25
+        counted = pair.histograms(stage(walk, 0, counted_share))
         check_any_valid(pair.names, counted[1].count)
         return counted
 
@@ -84,7 +88,8 @@ def assess_colour_similarity(
         check_scale=input_scale is None,
     )
     thumbnail = Thumbnail(Window.whole(shape), 6) if preview else None
-    result = _walked(pair, colouring, edges, thumbnail, stage(walk, 0.3, 1))
+    measure = partial(_walked, pair, colouring, edges, thumbnail)
+    result = survey_without_fill(pair.frame.rasters, stage(walk, counted_share, 1), measure)
     check_any_valid(pair.names, result.histograms.sum())
     guessed = (
         len(test.bands) != len(other.bands) and not (ramp and ramp.limits) and None in (ramp_min, ramp_max)

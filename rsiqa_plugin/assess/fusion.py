@@ -14,7 +14,7 @@ from ..core.arrays import Array, Pixels
 from ..core.errors import RsiqaError
 from ..core.fusion import FusionScores, Totals, WindowSums, check_settings, measure_window
 from ..core.fusionchecks import check_candidate_bands, check_candidate_count, level_notes
-from ..core.fusionsurvey import survey
+from ..core.fusionsurvey import Survey, survey
 from ..core.fusiontile import Fusion
 from ..core.greyrange import check_data_range, check_has_detail, grey_range
 from ..core.language import phrase, tr
@@ -22,7 +22,7 @@ from ..core.regrid import nearest_weights
 from ..core.sharpen import METHODS
 from ..core.windows import Window
 from ..raster.align import Alignment, layer_of
-from ..raster.fill import settle_fill
+from ..raster.fill import survey_without_fill
 from ..raster.frame import Frame
 from ..raster.reader import Raster
 from ..raster.source import Masking, Source, SourceLike
@@ -96,13 +96,15 @@ def assess_fusion_quality(
     frame = Frame(candidates[0], [*candidates[1:], pair.pan, coarse])
     check_settings(names[0], frame.shape, block_size, spectral_weight)
     fusion = _fusion(frame, candidates, pair, block_size, toolbox_conventions)
-    for done, raster in enumerate(frame.rasters):
-        settle_fill(raster, stage(walk, *(0.05 * each / len(frame.rasters) for each in (done, done + 1))))
     depth = len(coarse.bands) * max(len(candidates) // 4, 1)
     side = walk.window or frame.window_side(depth, _WINDOW, _SAMPLES)
     step = math.lcm(block_size, qnr.BLOCK_SIZE)
-    tiles, surveying = frame.windows(side, step if step <= side else block_size), stage(walk, 0.05, 0.3)
-    found = survey(fusion, lambda look: run(surveying, look, tiles))
+    step = step if step <= side else block_size
+
+    def first_pass(walk: Walk) -> Survey:
+        return survey(fusion, lambda look: run(walk, look, frame.windows(side, step)))
+
+    found = survey_without_fill(frame.rasters, stage(walk, 0, 0.25), first_pass)
     check_has_detail(coarse.name, [found.multispectral.extremes])
     warnings = level_notes(names, [each.is_byte and not coarse.is_byte for each in candidates], found)
     grey = grey_range(found.multispectral, data_range=data_range, is_byte=coarse.is_byte)
@@ -113,7 +115,7 @@ def assess_fusion_quality(
             thumbnail.take(window, fusion.pan.read(window))
         return measure_window(fusion, found, grey.value, window)
 
-    for sums in run(stage(walk, 0.3, 1), measure, tiles):
+    for sums in run(stage(walk, 0.25, 1), measure, frame.windows(side, step)):
         totals.add(sums)
     result = totals.result(spectral_weight, grey.value)
     crops = _crops(fusion, totals.most_detailed, coarse.shown, side, stage(walk, 1, 1)) if preview else []

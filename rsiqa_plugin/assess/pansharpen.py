@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from ..core.sharpen import BOX, DEFAULT_METHOD, MTF, Statistics, find_method, mo
 from ..core.windows import Window
 from ..raster.align import layer_of
 from ..raster.derived import output_windows, write_derived
-from ..raster.fill import settle_fill
+from ..raster.fill import survey_without_fill
 from ..raster.frame import MARGINS, Frame
 from ..raster.source import Masking, SourceLike
 from ..raster.staging import Staging
@@ -63,18 +63,19 @@ def pansharpen(
         e, p, low, valid = read(window)
         return Pixels(chosen.fuse(e, p, low, statistics), None if valid is None else valid[None])
 
+    def first_pass(walk: Walk) -> PairMoments:
+        return reduce(PairMoments.__add__, run(walk, look, tiles()))
+
     side = walk.window or window_side(len(coarse.bands), 512)
+    tiles = partial(output_windows, fine.shape, side, frame.caches, MARGINS)
     with Staging(frame.files) as staging:
         path = staging.path_for(output)
-        settle_fill(coarse, stage(walk, 0, 0.03))
-        settle_fill(fine, stage(walk, 0.03, 0.06))
-        tiles = output_windows(fine.shape, side, frame.caches, MARGINS)
-        moments = reduce(PairMoments.__add__, run(stage(walk, 0.06, 0.35), look, tiles))
+        moments = survey_without_fill((coarse, fine), stage(walk, 0, 0.35), first_pass)
         valid = int(moments.count.max())
         check_any_valid((coarse.name, fine.name), valid)
         statistics, gaps = Statistics.of(moments), valid < fine.region.size
         tags = {METHOD_TAG: chosen.key}
-        write_derived(path, coarse, fine.grid, tiles, fuse, stage(walk, 0.35, 1), metadata=tags, gaps=gaps)
+        write_derived(path, coarse, fine.grid, tiles(), fuse, stage(walk, 0.35, 1), metadata=tags, gaps=gaps)
     ratio = tr("The resolution ratio is {ratio:.4g}.", ratio=pair.ratio)
     return [*coarse.notes, *fine.notes, *pair.up.notes((fine.name, coarse.name)), ratio]
 

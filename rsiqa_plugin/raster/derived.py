@@ -51,7 +51,7 @@ def write_derived(
     ) as tiff:
         tiff.describe(like.bands)
         tiff.dataset.SetMetadata(metadata or {})
-        for window, (stored, valid) in zip(tiles, run(walk, work, tiles)):
+        for (stored, valid), window in zip(run(walk, work, tiles), tiles):
             if needs_mask:
                 tiff.write_mask(
                     window, np.broadcast_to(True if valid is None else valid.all(axis=0), window.shape)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -12,7 +12,7 @@ from ..core.language import tr
 from ..core.windows import Shape, Window
 from .reader import Raster
 from .tiling import Cached, plan_windows, window_side, windows
-from .walk import Walk, run, stage
+from .walk import Walk, report, run, stage
 
 Survey = TypeVar("Survey")
 
@@ -20,42 +20,71 @@ _FILL_SHARE = 0.01
 
 
 def settle_fill(raster: Raster, walk: Walk) -> bool:
-    """Leave a raster's undeclared fill out from now on, with a note. True if it has any."""
-    if not (raster.masking.detect_fill and _has_fill(raster.uncut(), walk)):
-        return False
-    raster.leave_out_fill()
-    raster.notes.append(
-        tr(
-            "{name} has undeclared fill: zeros that reach in from its edges. Pixels that are zero in "
-            "all bands were left out; turn DETECT_FILL off to keep them.",
-            name=raster.name,
+    """Leave a raster's undeclared fill out from now on, with a note. True if this call found any."""
+    found = raster.fill_unsettled and _has_fill(raster.uncut(), walk)
+    raster.fill_unsettled = False
+    if found:
+        raster.leave_out_fill()
+        raster.notes.append(
+            tr(
+                "{name} has undeclared fill: zeros that reach in from its edges. Pixels that are zero in "
+                "all bands were left out; turn DETECT_FILL off to keep them.",
+                name=raster.name,
+            )
         )
-    )
-    return True
+    return found
 
 
 def survey_without_fill(
-    raster: Raster, walk: Walk, survey: Callable[[Walk], Survey], may_hold_zeros: Callable[[Survey], bool]
+    rasters: Sequence[Raster],
+    walk: Walk,
+    survey: Callable[[Walk], Survey],
+    may_hold_zeros: Callable[[Survey], bool] = lambda _: True,
 ) -> Survey:
-    """Run a first pass over the raster, and look for fill only if that pass may have met any."""
-    if raster.masking.detect_fill and raster.read_zeros(Window(0, 0, 1, 1)).any():
-        settle_fill(raster, stage(walk, 0, 0.2))
-        return survey(stage(walk, 0.2, 1))
-    found = survey(stage(walk, 0, 0.8))
-    if may_hold_zeros(found) and settle_fill(raster, stage(walk, 0.8, 0.9)):
-        return survey(stage(walk, 0.9, 1))
+    """Run a first pass over the rasters, and again if it met fill. The pass must plan its own windows.
+
+    Its reading shows that most rasters have none, which saves a search. Fill that covers a corner is
+    found beforehand.
+    """
+    cornered = _with_zero_corner([each for each in rasters if each.fill_unsettled], stage(walk, 0, 0))
+    _settle_each(cornered, stage(walk, 0, 0.1))
+    found = survey(stage(walk, 0.1 if cornered else 0, 0.9))
+    if may_hold_zeros(found) and _settle_each(rasters, stage(walk, 0.9, 0.95)):
+        return survey(stage(walk, 0.95, 1))
+    report(walk, 1)
     return found
+
+
+def _settle_each(rasters: Sequence[Raster], walk: Walk) -> bool:
+    shares = np.linspace(0, 1, len(rasters) + 1).tolist()
+    found = [settle_fill(each, stage(walk, *share)) for each, *share in zip(rasters, shares, shares[1:])]
+    return any(found)
+
+
+def _with_zero_corner(rasters: Sequence[Raster], walk: Walk) -> list[Raster]:
+    corners = [
+        (raster, Window(row, column, row + 1, column + 1))
+        for raster in rasters
+        # The last strip of a JPEG or PNG costs as much as all of them.
+        for row in ((0, raster.shape[0] - 1) if _is_tiled(raster) else (0,))
+        for column in (0, raster.shape[1] - 1)
+    ]
+    zeros = list(run(walk, lambda corner: corner[0].uncut().read_zeros(corner[1], keep=False).any(), corners))
+    return list(dict.fromkeys(raster for (raster, _), zero in zip(corners, zeros) if zero))
+
+
+def _is_tiled(raster: Raster) -> bool:
+    return bool(4 * raster.file_block[1] <= raster.shape[1])
 
 
 def _may_have_fill(raster: Raster, walk: Walk) -> bool:
     """Fill starts at an edge, and a tiled file's edges cost little to read."""
-    height, width = raster.shape
-    if 4 * raster.file_block[1] > width:
+    if raster.edges.most_fill < _FILL_SHARE:
+        return False
+    if not _is_tiled(raster):
         return True
-    last_row, last_column = Window(height - 1, 0, height, width), Window(0, width - 1, height, width)
-    edges = Window(0, 0, 1, width), last_row, Window(0, 0, height, 1), last_column
     side = max(window_side(len(raster.bands), 1024), *raster.file_block)
-    pieces = [piece for edge in edges for piece in windows(edge, (side, side))]
+    pieces = [piece for line in raster.edges.lines for piece in windows(line, (side, side))]
     return any(run(stage(walk, 0, 0), lambda piece: raster.read_zeros(piece, keep=False).any(), pieces))
 
 

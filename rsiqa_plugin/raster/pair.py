@@ -11,7 +11,7 @@ from ..core.language import tr
 from ..core.pairs import PairPixels, rescaled
 from ..core.regrid import Kernel, cubic_weights
 from ..core.windows import Window
-from .fill import settle_fill
+from .fill import survey_without_fill
 from .frame import Frame
 from .reader import Raster
 from .source import Masking, SourceLike
@@ -42,10 +42,6 @@ class Pair:
         test, reference = (layer.read(window) for layer in self._layers)
         return PairPixels.of(rescaled(test, self.input_scale), reference)
 
-    def settle_fill(self, walk: Walk) -> None:
-        settle_fill(self.test, stage(walk, 0, 0.5))
-        settle_fill(self.reference, stage(walk, 0.5, 1))
-
     @property
     def notes(self) -> list[str]:
         notes = [*self.test.notes, *self.reference.notes]
@@ -63,6 +59,9 @@ class Pair:
 
     def histograms(self, walk: Walk, test_step: int = 1) -> tuple[Histogram, Histogram]:
         """Of all the bands of each, where both are valid. The test's counts every `test_step`th value."""
+        return survey_without_fill(self.frame.rasters, walk, lambda walk: self._count(walk, test_step))
+
+    def _count(self, walk: Walk, test_step: int) -> tuple[Histogram, Histogram]:
         tiles = self.frame.windows(walk.window or self.frame.window_side(len(self.test.bands), 1024))
         walk = stage(walk, 0, 1)
 

@@ -14,11 +14,12 @@ from ..core.arrays import Array, Pixels, both, unless_all, usable
 from ..core.errors import RsiqaError
 from ..core.language import phrase, tr
 from ..core.limits import check_band_count, check_size
-from ..core.windows import Window
+from ..core.windows import Window, reader_of
 from .area import AreaMask
 from .bands import BandFacts, holds_imagery, palette_of
 from .chunks import MASK_BYTES, Chunks, cache_bytes
 from .dataset import Handles, files_of
+from .edges import Edges
 from .grid import Grid
 from .source import Masking, SourceLike, as_source
 from .unpacked import Unpacked
@@ -53,6 +54,7 @@ class Raster:
         self._imagery = [band for band in every if band is not self._alpha]
         self.imagery_count = len(self._imagery)
         self.zero_is_fill = False
+        self.fill_unsettled = self.masking.detect_fill
         area = self.masking.area
         self.area = None if area is None else AreaMask(area, self.grid, self.name)
         self.region = Window.whole(self.shape) if self.area is None else self.area.bounds
@@ -116,6 +118,7 @@ class Raster:
         block = self._unpacked.cell if self._unpacked else self.file_block
         self.chunks = Chunks(lambda window: owner._load(window), self.shape, block, pixel_bytes)
         self.chunks.capacity = cache_bytes(len(self.bands))
+        self.edges = Edges(self.shape)
 
     def subset(self, indexes: Sequence[int]) -> Raster:
         """The same raster with some of its bands, by position, and a cache of its own."""
@@ -226,6 +229,11 @@ class Raster:
         valid = unless_all(valid)
         if self.zero_is_fill:
             valid = unless_all(both(valid, ~self._zeros(window, Pixels(values, valid))[None]))
+        elif self.fill_unsettled and self.area is None:
+            read = reader_of(Pixels(values, valid))
+            self.edges.note(
+                window, lambda part: self._zeros(part, read(part.moved(-window.top, -window.left)))
+            )
         self._handles.release()
         return Pixels(values, valid)
 

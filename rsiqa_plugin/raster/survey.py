@@ -36,4 +36,4 @@ def band_histograms(raster: Raster, walk: Walk, *, find_fill: bool) -> list[Hist
     def may_hold_zeros(histograms: list[Histogram]) -> bool:
         return any(h.minimum <= b.offset <= h.maximum for h, b in zip(histograms, raster.bands))
 
-    return survey_without_fill(raster, walk, survey, may_hold_zeros) if find_fill else survey(walk)
+    return survey_without_fill([raster], walk, survey, may_hold_zeros) if find_fill else survey(walk)
