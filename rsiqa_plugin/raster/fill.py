@@ -65,23 +65,18 @@ def _with_zero_corner(rasters: Sequence[Raster], walk: Walk) -> list[Raster]:
     corners = [
         (raster, Window(row, column, row + 1, column + 1))
         for raster in rasters
-        # The last strip of a JPEG or PNG costs as much as all of them.
-        for row in ((0, raster.shape[0] - 1) if _is_tiled(raster) else (0,))
+        for row in ((0,) if raster.is_sequential else (0, raster.shape[0] - 1))
         for column in (0, raster.shape[1] - 1)
     ]
     zeros = list(run(walk, lambda corner: corner[0].uncut().read_zeros(corner[1], keep=False).any(), corners))
     return list(dict.fromkeys(raster for (raster, _), zero in zip(corners, zeros) if zero))
 
 
-def _is_tiled(raster: Raster) -> bool:
-    return bool(4 * raster.file_block[1] <= raster.shape[1])
-
-
 def _may_have_fill(raster: Raster, walk: Walk) -> bool:
     """Fill starts at an edge, and a tiled file's edges cost little to read."""
     if raster.edges.most_fill < _FILL_SHARE:
         return False
-    if not _is_tiled(raster):
+    if 4 * raster.file_block[1] > raster.shape[1]:
         return True
     side = max(window_side(len(raster.bands), 1024), *raster.file_block)
     pieces = [piece for line in raster.edges.lines for piece in windows(line, (side, side))]

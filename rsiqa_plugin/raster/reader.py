@@ -48,6 +48,8 @@ class Raster:
         self.metadata: dict[str, str] = dict(dataset.GetMetadata() or {})
         self.notes: list[str] = []
         self.file_block = tuple(dataset.GetRasterBand(1).GetBlockSize())[::-1]
+        self.is_sequential = dataset.GetDriver().ShortName in ("JPEG", "PNG")
+        """Whether reading the last row costs as much as reading all of them."""
         self._palette = palette_of(dataset)
         every = [BandFacts.of(dataset, number + 1) for number in range(dataset.RasterCount)]
         self._alpha = self._true_alpha(every)

@@ -9,6 +9,8 @@ import rsiqa_plugin as rsiqa
 from rsiqa_plugin import Masking, Walk
 from rsiqa_plugin.raster import chunks, frame
 from rsiqa_plugin.raster.dataset import Handles
+from rsiqa_plugin.raster.fill import survey_without_fill
+from rsiqa_plugin.raster.reader import Raster
 from tests.support.rasters import box, read, scene, write
 
 SIDE = 256
@@ -106,3 +108,12 @@ def test_other_zeros_cost_no_search(tool, layout, zeros, tmp_path, monkeypatch):
         run(*paths, masking=Masking(detect_fill=detect_fill), walk=Walk(threads=1))
         totals.append(sum(pixels))
     assert 0 < totals[1] - totals[0] <= 4 * len(paths)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("rows", [np.s_[:60], np.s_[-60:]])
+@pytest.mark.parametrize("columns", [np.s_[:60], np.s_[-60:]])
+def test_fill_in_any_corner_is_found_before_the_first_pass(layout, rows, columns, tmp_path):
+    raster, passes = Raster(*inputs(tmp_path, ["pan"], layout, (rows, columns))), []
+    survey_without_fill([raster], Walk(), lambda _: passes.append(raster.zero_is_fill))
+    assert passes == [True]
