@@ -56,8 +56,8 @@ def survey_without_fill(
 
 
 def _settle_each(rasters: Sequence[Raster], walk: Walk) -> bool:
-    shares = np.linspace(0, 1, len(rasters) + 1).tolist()
-    found = [settle_fill(each, stage(walk, *share)) for each, *share in zip(rasters, shares, shares[1:])]
+    count = len(rasters)
+    found = [settle_fill(each, stage(walk, k / count, (k + 1) / count)) for k, each in enumerate(rasters)]
     return any(found)
 
 
