@@ -15,7 +15,7 @@ from .fill import survey_without_fill
 from .frame import Frame
 from .reader import Raster
 from .source import Masking, SourceLike
-from .walk import Walk, run, stage
+from .walk import Walk, run
 
 
 def open_pair(
@@ -63,7 +63,6 @@ class Pair:
 
     def _count(self, walk: Walk, test_step: int) -> tuple[Histogram, Histogram]:
         tiles = self.frame.windows(walk.window or self.frame.window_side(len(self.test.bands), 1024))
-        walk = stage(walk, 0, 1)
 
         def count(limits: Sequence[Limits | None]) -> list[Histogram]:
             def look(window: Window) -> list[Histogram]:
