@@ -8,10 +8,10 @@ import pytest
 import rsiqa_plugin as rsiqa
 from rsiqa_plugin import Masking, Walk
 from rsiqa_plugin.raster import chunks, frame
-from rsiqa_plugin.raster.dataset import Handles
 from rsiqa_plugin.raster.fill import survey_without_fill
 from rsiqa_plugin.raster.reader import Raster
 from tests.support.rasters import box, read, scene, write
+from tests.support.reads import measured_reads
 
 SIDE = 256
 LAYOUTS = {"strips": [], "tiles": ["TILED=YES", "BLOCKXSIZE=32", "BLOCKYSIZE=32"]}
@@ -92,16 +92,11 @@ def test_fill_anywhere_counts_as_if_declared(tool, layout, zeros, area, tmp_path
 @pytest.mark.parametrize("zeros", [np.s_[100:150, 100:150], np.s_[100:102, :9]], ids=["inland", "specks"])
 def test_other_zeros_cost_no_search(tool, layout, zeros, tmp_path, monkeypatch):
     run, roles = TOOLS[tool]
-    paths, pixels, original = inputs(tmp_path, roles, layout, zeros), [], Handles.read
-
-    def counted(handles, window, bands, dtype):
-        pixels.append(window.size)
-        return original(handles, window, bands, dtype)
-
+    paths = inputs(tmp_path, roles, layout, zeros)
     # With so small a cache, a search has to read the file again.
     for module in (chunks, frame):
         monkeypatch.setattr(module, "CACHE_BYTES", 2**17)
-    monkeypatch.setattr(Handles, "read", counted)
+    pixels = measured_reads(monkeypatch, lambda window, _: window.size)
     totals = []
     for detect_fill in (False, True):
         pixels.clear()

@@ -11,12 +11,12 @@ from osgeo import gdal
 import rsiqa_plugin as rsiqa
 from rsiqa_plugin.core.windows import Window
 from rsiqa_plugin.raster import chunks, frame, scratch, unpacked, walk
-from rsiqa_plugin.raster.dataset import Handles
 from rsiqa_plugin.raster.reader import Raster
 from tests.support.agreement import assert_agree, numbers_of
 from tests.support.cancelling import stops_when_cancelled
 from tests.support.disks import full_at, read_only
 from tests.support.rasters import pan_pair, write
+from tests.support.reads import measured_reads
 
 VALUES = np.random.default_rng(0).integers(1, 60000, (24, 210, 300), np.uint16)
 TILES = ["TILED=YES", "BLOCKXSIZE=144", "BLOCKYSIZE=80", "COMPRESS=DEFLATE"]
@@ -33,14 +33,7 @@ def shrink_caches(monkeypatch):
 def decoded(monkeypatch):
     """The number of samples in each read from GDAL."""
     shrink_caches(monkeypatch)
-    samples, read = [], Handles.read
-
-    def counted(handles, window, bands, dtype):
-        samples.append(window.size * len(bands))
-        return read(handles, window, bands, dtype)
-
-    monkeypatch.setattr(Handles, "read", counted)
-    return samples
+    return measured_reads(monkeypatch, lambda window, bands: window.size * len(bands))
 
 
 def scratch_files():
