@@ -7,25 +7,22 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial, reduce
 
-import numpy as np
-
-from ..core.fusion.methods import BOX, DEFAULT_METHOD, MTF, Method, Statistics, find_method, moments_of
-from ..core.fusion.sensors import mtf_sigma
+from ..core.fusion.ingredients import MTF
+from ..core.fusion.methods import DEFAULT_METHOD, Method, find_method
+from ..core.fusion.spectrum import spoiled_band_notes
+from ..core.fusion.statistics import Statistics, Tally
 from ..core.language import tr
-from ..core.numerics.arrays import Array, Pixels, both, in_all_bands, working_type
-from ..core.numerics.kernels import Weights, gaussian
-from ..core.numerics.moments import PairMoments
-from ..core.numerics.regrid import Layer, stretched_to
+from ..core.numerics.arrays import Pixels
 from ..core.numerics.windows import Window
 from ..core.reference.pair import check_any_valid
 from ..core.walk import Walk, cancellable, stage
 from ..raster.derived import output_tiling, write_derived
 from ..raster.fill import without_fill
-from ..raster.overlap import MARGINS, Overlap, layer_of
+from ..raster.overlap import MARGINS, Overlap
 from ..raster.reader import Raster
 from ..raster.source import Masking, SourceLike
 from ..raster.staging import Staging
-from ..raster.tiling import window_side
+from ..raster.tiling import Tiling, window_side
 from .fusion_inputs import METHOD_TAG, FusionInputs
 
 _WINDOW = 512
@@ -56,14 +53,14 @@ def pansharpen(
     method : str
         Such as "brovey". An unknown name is refused with the list of all.
     sensor : str
-        Whose MTF the least-squares and MTF-GLP methods use, such as "WorldView-2".
+        Whose MTF tells a method which detail the multispectral raster lacks, such as "WorldView-2".
     masking : Masking, optional
     walk : Walk, optional
 
     Returns
     -------
     list of str
-        Notes on what was assumed.
+        Notes on what was assumed, with a warning of any band that the method spoils.
     """
     chosen = find_method(method)
     walk = walk or Walk()
@@ -76,17 +73,17 @@ def pansharpen(
     rasters = [inputs.multispectral, inputs.pan]
     with Staging([path for raster in rasters for path in raster.paths]) as staging:
         path = staging.path_for(output)
-        rasters, moments = without_fill(
-            rasters, stage(walk, 0, 0.35), lambda final, walk: sharpening(final).moments(walk)
+        rasters, tally = without_fill(
+            rasters, stage(walk, 0, 0.3), lambda final, walk: sharpening(final).tally(walk)
         )
         coarse, fine = rasters
-        valid = int(moments.count.max())
-        check_any_valid((coarse.name, fine.name), valid)
-        warnings = replace(inputs, multispectral=coarse, pan=fine).registration_notes()
+        check_any_valid((coarse.name, fine.name), tally.count)
         own = sharpening(rasters)
-        fuse = partial(own.fused, Statistics.of(moments))
+        statistics = Statistics(tally, own.tally_one_scale_down(stage(walk, 0.3, 0.35)))
+        warnings = [*own.inputs.registration_notes(), *own.spoiled_band_notes(statistics)]
+        fuse = partial(own.fused, statistics)
         tags = {METHOD_TAG: chosen.key}
-        gaps = valid < fine.region.size
+        gaps = tally.count < fine.region.size
         write_derived(
             path, coarse, fine.grid, own.tiling, fuse, stage(walk, 0.35, 1), metadata=tags, gaps=gaps
         )
@@ -96,50 +93,30 @@ def pansharpen(
 
 class _Sharpening:
     def __init__(self, inputs: FusionInputs, method: Method, side: int) -> None:
+        self.inputs = inputs
         self._method = method
-        self._expanded = inputs.up.layer(layer_of(inputs.multispectral))
-        self._pan = layer_of(inputs.pan)
-        self._low_pan = _low_pass(inputs, method.low_pass)
+        self._side = side
+        self._ingredients = inputs.ingredients(method.low_pass)
         readings = Overlap(inputs.pan, [inputs.multispectral]).readings
         self.tiling = output_tiling(inputs.pan.shape, side, readings, MARGINS)
 
-    def _read(self, window: Window) -> tuple[Array, Array, Array, Array | None]:
-        """The upsampled bands, the pan, the pan without its detail, and where they are valid."""
-        expanded = self._expanded.read(window)
-        pan = self._pan.read(window)
-        low_pan = self._low_pan.read(window) if self._low_pan else pan
-        valid = both(in_all_bands(expanded.valid), in_all_bands(pan.valid))
-        dtype = working_type(expanded.values, pan.values, low_pan.values)
-        e, p, low = (Pixels(part.values, valid).zeroed(dtype) for part in (expanded, pan, low_pan))
-        if low_pan.valid is not None:
-            low = np.where(low_pan.valid, low, p)
-        return e, p[0], low[0], valid
+    def tally(self, walk: Walk) -> Tally:
+        return reduce(Tally.__add__, self.tiling.map(walk, self._ingredients.tally))
 
-    def moments(self, walk: Walk) -> PairMoments:
-        def look(window: Window) -> PairMoments:
-            e, p, low, valid = self._read(window)
-            planes = np.concatenate([e, [p, low]])
-            return moments_of(Pixels(planes, valid).valid_values().reshape(len(planes), -1))
+    def tally_one_scale_down(self, walk: Walk) -> Tally | None:
+        if not self._method.learns:
+            return None
+        inputs = self.inputs
+        readings = Overlap(inputs.multispectral, [inputs.pan]).readings
+        side = max(int(self._side / inputs.ratio), 16)
+        tiling = Tiling.of(inputs.shared_region, side, readings, margins=int(MARGINS / inputs.ratio))
+        return reduce(Tally.__add__, tiling.map(walk, inputs.one_scale_down(self._method.low_pass).tally))
 
-        return reduce(PairMoments.__add__, self.tiling.map(walk, look))
+    def spoiled_band_notes(self, statistics: Statistics) -> list[str]:
+        inputs = self.inputs
+        task = inputs.one_scale_down(self._method.low_pass or MTF)
+        return spoiled_band_notes(self._method, statistics, task, list(inputs.patches), inputs.band_labels)
 
     def fused(self, statistics: Statistics, window: Window) -> Pixels:
-        e, p, low, valid = self._read(window)
+        e, p, low, valid = self._ingredients.read(window)
         return Pixels(self._method.fuse(e, p, low, statistics), None if valid is None else valid[None])
-
-
-def _low_pass(pair: FusionInputs, kind: str) -> Layer | None:
-    """The pan without the detail that the multispectral raster lacks, if the method uses that."""
-    pan = layer_of(pair.pan)
-    radius = round(pair.ratio)
-
-    def box(centres: Array, step: float, size: int) -> Weights:
-        return Weights.of(centres, np.ones_like, radius + 0.5, size, mirror=True)
-
-    def mtf(centres: Array, step: float, size: int) -> Weights:
-        sigma = mtf_sigma(float(np.mean(pair.gains)), step)
-        return Weights.of(centres, gaussian(sigma), 4 * sigma, size, mirror=True)
-
-    if kind == BOX:
-        return stretched_to(pan, pan.shape, box)
-    return pair.up.layer(pair.down.layer(pan, mtf)) if kind == MTF else None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import reduce
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from ..numerics.arrays import Array, Pixels, both, groups_of, in_all_bands, unless_all, working_type
 from ..numerics.filters import clear_windows
-from ..numerics.regrid import Layer
+from ..numerics.regrid import Kernel, Layer
 from ..numerics.windows import Shape, Window, padded
 from .mtf import MtfFilter
 
@@ -28,6 +28,8 @@ class FusionLayers:
     """U(D(pan))"""
     ratio: float
     mtf: MtfFilter
+    coarsened: Callable[[Layer, Kernel], Layer]
+    """Takes a layer to the multispectral grid with a kernel, and enlarges it again."""
 
     @property
     def shape(self) -> Shape:
@@ -52,6 +54,24 @@ class Stack:
             if mask is not None or part.dtype.kind != "f":
                 part = Pixels(part, mask).zeroed(working_type(part))
             yield group, part
+
+    def layer(self, values: Array) -> Layer:
+        """Under the shared mask. What lies outside `extent` is not valid."""
+
+        def read(window: Window) -> Pixels:
+            known = window.clipped(self.extent)
+            if known == window:
+                mask = self.mask(window)
+                return Pixels(self.part(values, window), None if mask is None else mask[None])
+            planes = np.zeros((len(values), *window.shape), values.dtype)
+            valid = np.zeros((1, *window.shape), bool)
+            if known.size:
+                mask = self.mask(known)
+                known.cut(planes, window)[...] = self.part(values, known)
+                known.cut(valid, window)[...] = True if mask is None else mask
+            return Pixels(planes, valid)
+
+        return Layer(read, self.shape, len(values))
 
     def part(self, values: Array, window: Window) -> Array:
         """Beyond the raster, its edge is repeated."""

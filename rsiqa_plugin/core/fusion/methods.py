@@ -4,78 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from ..errors import RsiqaError
 from ..language import phrase, tr
 from ..numerics.arrays import Array
-from ..numerics.filters import dots, row_products
-from ..numerics.moments import PairMoments
+from .ingredients import BOX, MTF
+from .statistics import LOW, PAN, Statistics, quotient
 
-# Where P and L stand in the statistics, after the bands.
-PAN = -2
-LOW = -1
-# The filters that make L.
-BOX = "box"
-MTF = "mtf"
+# A ratio to an intensity near zero would blow up, so it is never taken to less than this share of the mean.
+_DARKEST_SHARE = 0.1
 
 
-@dataclass(frozen=True)
-class Statistics:
-    """Over the whole scene, of the bands of E, then P, then L."""
-
-    mean: Array
-    covariance: Array
-
-    @classmethod
-    def of(cls, moments: PairMoments) -> Statistics:
-        return cls(moments.mean_x[:, 0], moments.covariance)
-
-    @property
-    def bands(self) -> Array:
-        return self.covariance[:PAN, :PAN]
-
-    def slopes_on(self, which: int) -> Array:
-        """The regression of each band on P or L."""
-        return _quotient(self.covariance[:PAN, which], self.covariance[which, which])
-
-    def variance_of(self, weights: Array) -> Array:
-        """The variance of this weighted sum of the bands."""
-        return weights @ dots(self.bands, weights)
-
-    @cached_property
-    def principal_axis(self) -> Array:
-        """Signed so that its component rises with P."""
-        _, axes = np.linalg.eigh(self.bands)
-        first = axes[:, -1]  # eigh puts the largest last
-        return first if first @ self.covariance[:PAN, PAN] >= 0 else -first
-
-    @cached_property
-    def fitted_weights(self) -> Array:
-        """The regression of L on the bands."""
-        return np.linalg.lstsq(self.bands, self.covariance[:PAN, LOW], rcond=1e-8)[0]
-
-
-def moments_of(samples: Array) -> PairMoments:
-    """The moments of every pair of rows."""
-    count = samples.shape[1]
-    mean = samples.sum(axis=1, dtype=float) / max(count, 1)
-    deviations = samples - mean[:, None]
-    covariance = row_products(deviations, deviations) / max(count, 1)
-    variance = covariance.diagonal()
-    return PairMoments(
-        *np.broadcast_arrays(np.array(count), mean[:, None], mean, variance[:, None], variance, covariance)
-    )
-
-
-def _quotient(numerator: Array, denominator: Array | float) -> Array:
-    return numerator / denominator if denominator > 0 else numerator * 0
+def _planes(values: Array, like: Array) -> Array:
+    """One value for each band, shaped to broadcast over them."""
+    return values.astype(like.dtype)[:, None, None]
 
 
 def _injected(e: Array, gains: Array, detail: Array) -> Array:
-    return e + gains.astype(e.dtype)[:, None, None] * detail
+    return e + _planes(gains, e) * detail
 
 
 def _mixed(e: Array, weights: Array) -> Array:
@@ -84,7 +32,7 @@ def _mixed(e: Array, weights: Array) -> Array:
 
 def _substituted(e: Array, p: Array, s: Statistics, weights: Array, gains: Array) -> Array:
     """Replace a weighted sum of the bands by the pan, matched to that sum's mean and deviation."""
-    gain = float(np.sqrt(_quotient(s.variance_of(weights), s.covariance[PAN, PAN])))
+    gain = float(np.sqrt(quotient(s.variance_of(weights), s.covariance[PAN, PAN])))
     matched = (p - float(s.mean[PAN])) * gain + float(weights @ s.mean[:PAN])
     return _injected(e, gains, matched - _mixed(e, weights))
 
@@ -94,14 +42,12 @@ def _equal_weights(e: Array) -> Array:
 
 
 def _hpf(e: Array, p: Array, low: Array, s: Statistics) -> Array:
-    gains = np.sqrt(_quotient(s.bands.diagonal(), s.covariance[PAN, PAN]))
-    return _injected(e, gains, p - low)
+    return _injected(e, s.deviations_over(PAN), p - low)
 
 
 def _gram_schmidt(e: Array, p: Array, low: Array, s: Statistics) -> Array:
     weights = _equal_weights(e)
-    gains = _quotient(dots(s.bands, weights), s.variance_of(weights))
-    return _substituted(e, p, s, weights, gains)
+    return _substituted(e, p, s, weights, s.slopes_on_sum(weights))
 
 
 def _ihs(e: Array, p: Array, low: Array, s: Statistics) -> Array:
@@ -114,16 +60,21 @@ def _pca(e: Array, p: Array, low: Array, s: Statistics) -> Array:
 
 def _brovey(e: Array, p: Array, low: Array, s: Statistics) -> Array:
     intensity = e.mean(axis=0)
-    return e * np.divide(p, intensity, out=np.zeros_like(p), where=intensity != 0)
+    in_band_units = p * float(s.mean[:PAN].mean() / (s.mean[PAN] or 1))
+    return e * np.divide(in_band_units, intensity, out=np.zeros_like(p), where=intensity != 0)
 
 
 def _multiplicative(e: Array, p: Array, low: Array, s: Statistics) -> Array:
     return e * (p / float(s.mean[PAN] or 1))
 
 
+def _synthetic_pan(e: Array, s: Statistics) -> Array:
+    """The mix of the bands that best fits L."""
+    return _mixed(e, s.fitted_weights) + float(s.mean[LOW] - s.fitted_weights @ s.mean[:PAN])
+
+
 def _least_squares(e: Array, p: Array, low: Array, s: Statistics) -> Array:
-    weights = s.fitted_weights
-    synthetic = _mixed(e, weights) + float(s.mean[LOW] - weights @ s.mean[:PAN])
+    synthetic = _synthetic_pan(e, s)
     # A ratio to a synthetic pan near zero would blow up, so such pixels keep their colour.
     return e * np.divide(p, synthetic, out=np.ones_like(p), where=synthetic > 0.05 * abs(s.mean[LOW]))
 
@@ -136,12 +87,50 @@ def _upsampling(e: Array, p: Array, low: Array, s: Statistics) -> Array:
     return e
 
 
+def _gsa(e: Array, p: Array, low: Array, s: Statistics) -> Array:
+    """Aiazzi, Baronti and Selva 2007, doi:10.1109/TGRS.2007.901007."""
+    return _injected(e, s.slopes_on_sum(s.fitted_weights), p - _synthetic_pan(e, s))
+
+
+def _bdsd_pc(e: Array, p: Array, low: Array, s: Statistics) -> Array:
+    """Vivone 2019, doi:10.1109/TGRS.2019.2906073."""
+    sources = np.concatenate([e, [p]])
+    return e + np.array([_mixed(sources, weights) for weights in s.detail_weights])
+
+
+def _modulated(bands: Array, detail: Array, intensity: Array, mean_intensity: Array | float) -> Array:
+    """bands x (intensity + detail) / intensity"""
+    intensity = np.maximum(intensity, _DARKEST_SHARE * np.abs(mean_intensity), dtype=bands.dtype)
+    return bands * (1 + np.divide(detail, intensity, out=np.zeros_like(detail), where=intensity > 0))
+
+
+def _bt_h(e: Array, p: Array, low: Array, s: Statistics) -> Array:
+    """Lolli, Alparone, Garzelli and Vivone 2017, doi:10.1109/LGRS.2017.2761021."""
+    haze = s.tally.lowest[:PAN]
+    weights = s.positive_weights
+    clear = e - _planes(haze, e)
+    intensity = _mixed(clear, weights)
+    mean_intensity = float(weights @ (s.mean[:PAN] - haze))
+    gain = float(np.sqrt(quotient(s.variance_of(weights), s.covariance[LOW, LOW])))
+    matched = (p - float(s.mean[LOW])) * gain + mean_intensity
+    return _modulated(clear, matched - intensity, intensity, mean_intensity) + _planes(haze, e)
+
+
+def _mtf_glp_hpm(e: Array, p: Array, low: Array, s: Statistics) -> Array:
+    """Aiazzi, Alparone, Baronti, Garzelli and Selva 2006, doi:10.14358/PERS.72.5.591."""
+    gains = _planes(s.deviations_over(LOW), e)
+    means = _planes(s.mean[:PAN], e)
+    return _modulated(e, gains * (p - low), gains * (low - float(s.mean[PAN])) + means, means)
+
+
 @dataclass(frozen=True)
 class Method:
     key: str
     label: str
     fuse: Callable[[Array, Array, Array, Statistics], Array]
     low_pass: str = ""
+    learns: bool = False
+    """Its weights are fitted one scale down."""
 
 
 # Models store an index into this, so it is only ever appended to.
@@ -156,6 +145,10 @@ METHODS = (
     Method("hpf-gram-schmidt", phrase("HPF + Gram-Schmidt hybrid"), _regressed_detail, BOX),
     Method("mtf-glp", "MTF-GLP", _regressed_detail, MTF),
     Method("upsampling", phrase("Plain upsampling"), _upsampling),
+    Method("gsa", "GSA", _gsa, MTF),
+    Method("bdsd-pc", "BDSD-PC", _bdsd_pc, learns=True),
+    Method("bt-h", "BT-H", _bt_h, MTF),
+    Method("mtf-glp-hpm", "MTF-GLP-HPM", _mtf_glp_hpm, MTF),
 )
 DEFAULT_METHOD = "mtf-glp"
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +16,7 @@ from ..language import tr
 from ..limits import check_blocks, check_side
 from ..numerics.arrays import Pixels, as_bands
 from ..numerics.greyrange import check_data_range, check_has_detail, grey_range
-from ..numerics.regrid import Layer, nearest_weights, stretched_to
+from ..numerics.regrid import Kernel, Layer, nearest_weights, stretched_to
 from ..numerics.windows import Shape, Window, reader_of
 from ..result import Scores
 from . import iq4, toolbox
@@ -23,6 +24,7 @@ from .checks import check_candidate_bands, check_candidate_count, check_pan, che
 from .layers import FusionLayers
 from .measures import MEASURES
 from .mtf import MtfFilter
+from .panfit import fit_pan
 from .ranking import ranked, scores_in
 from .sensors import find_sensor
 from .subject import Fusion
@@ -101,7 +103,9 @@ def fusion_quality(
     is_byte = colours.values.dtype == np.uint8
     level_notes(names, [each.values.dtype == np.uint8 and not is_byte for each in candidates], found)
     grey = grey_range(found.multispectral, data_range=data_range, is_byte=is_byte).value
-    fusion = Fusion(layers, names, block_size, spectral_weight, grey, found.limits)
+    coarse = _layer(colours)
+    fit = fit_pan(coarse, partial(stretched_to, layers.pan, coarse.shape), Window.whole(coarse.shape))
+    fusion = Fusion(layers, names, block_size, spectral_weight, grey, found.limits, fit)
     result = ranked(run_measures(MEASURES, [Pass(fusion)]))
     as_given = sorted(result.rows, key=lambda row: row["CANDIDATE"])
     ranking = tuple(row["CANDIDATE"] - 1 for row in result.rows)
@@ -134,9 +138,12 @@ def layers_in_memory(
         expanded, low_pan, ratio = toolbox.by_index(coarse, fine)
     gains = find_sensor(sensor).gains(list(range(1, coarse.bands + 1)), coarse.bands)
     samples = stretched_to(coarse, fine.shape, nearest_weights)
-    return FusionLayers(
-        candidates, fine, enlarged, samples, expanded, low_pan, ratio, MtfFilter.of(gains, ratio)
-    )
+
+    def coarsened(layer: Layer, kernel: Kernel) -> Layer:
+        return stretched_to(stretched_to(layer, coarse.shape, kernel), fine.shape)
+
+    mtf = MtfFilter.of(gains, ratio)
+    return FusionLayers(candidates, fine, enlarged, samples, expanded, low_pan, ratio, mtf, coarsened)
 
 
 def _layer(pixels: Pixels) -> Layer:

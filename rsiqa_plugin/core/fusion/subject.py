@@ -11,6 +11,7 @@ from ..numerics.histogram import Limits
 from ..numerics.windows import Shape, Window
 from ..result import Row
 from .layers import FusionLayers, Stack
+from .panfit import PanFit
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Fusion:
     data_range: float
     detail_limits: list[list[Limits]]
     """The stretch of each band's detail, for the pan and then each candidate."""
+    pan_fit: PanFit
 
     @property
     def shape(self) -> Shape:

@@ -109,7 +109,8 @@ def assess_fusion_quality(
     warnings = level_notes(names, [each.is_byte and not coarse.is_byte for each in candidates.fused], found)
     warnings += candidates.inputs.registration_notes()
     grey = grey_range(found.multispectral, data_range=data_range, is_byte=coarse.is_byte)
-    fusion = Fusion(candidates.layers, names, block_size, spectral_weight, grey.value, found.limits)
+    fit = candidates.inputs.pan_fit()
+    fusion = Fusion(candidates.layers, names, block_size, spectral_weight, grey.value, found.limits, fit)
     thumbnail = Thumbnail(overlap.region, 1, _MAP_SIDE) if preview else None
     over_windows = partial(overlap.tiling(side, step).map, stage(walk, _SURVEY_SHARE, 1))
     watch = partial(_sample_pan, thumbnail) if thumbnail else None

@@ -93,6 +93,8 @@ class Candidates:
         if self.by_index:
             *whole, ratio = toolbox.by_index(layer_of(coarse), overlap.alignment(pan).layer(layer_of(pan)))
             expanded, low_pan = map(overlap.cropped, whole)
+        down = Alignment.of(overlap.grid, coarse.grid, (coarse.name, overlap.base.name))
+        up = overlap.alignment(coarse)
         return FusionLayers(
             candidates=[overlap.layer(each) for each in self.fused],
             pan=overlap.layer(pan),
@@ -102,6 +104,7 @@ class Candidates:
             low_pan=low_pan,
             ratio=ratio,
             mtf=MtfFilter.of(self.inputs.gains, ratio),
+            coarsened=lambda layer, kernel: overlap.cropped(up.layer(down.layer(layer, kernel))),
         )
 
     @property
