@@ -46,10 +46,15 @@ class Alignment:
     @classmethod
     def of(cls, source: Grid, target: Grid, names: tuple[str, str]) -> Alignment:
         """`names` are the target's and the source's."""
-        if source == target or not (source.georeferenced and target.georeferenced):
+        if source == target:
+            return cls(source, target, spanning(source.shape, target.shape), not source.georeferenced)
+        if not (source.georeferenced and target.georeferenced):
             _check_proportions(source, target, names)
-            by_shape = source != target or not source.georeferenced
-            return cls(source, target, spanning(source.shape, target.shape), by_shape)
+            rows, columns = (
+                _axis(edge, edge + step * length, length, 0)
+                for edge, step, length in zip(*source.extent.seen_from(target.extent), target.shape)
+            )
+            return cls(source, target, (rows, columns), by_shape=True)
         if not (source.affine and target.affine and same_crs(source.crs, target.crs)):
             return cls(source, target, None)
         height, width = target.shape
@@ -203,7 +208,7 @@ def _check_proportions(source: Grid, target: Grid, names: tuple[str, str]) -> No
     """A picture may be drawn in the proportions of the other's pixels, or of its ground."""
 
     def proportions(grid: Grid) -> list[float]:
-        return [grid.shape[1] / grid.shape[0] * each for each in (1, grid.aspect)]
+        return [grid.extent.width / grid.extent.height * each for each in (1, grid.aspect)]
 
     slack = max(_SAME_PROPORTIONS / 4, min(1 / min(*source.shape, *target.shape), _SAME_PROPORTIONS))
     if not any(abs(a / b - 1) <= slack for a in proportions(source) for b in proportions(target)):

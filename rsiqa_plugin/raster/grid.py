@@ -14,6 +14,7 @@ from ..core.language import tr
 from ..core.numerics.arrays import Array
 from ..core.numerics.windows import Shape, Window
 from .dataset import GdalError, checked
+from .ground import GROUND_TAG, Ground
 
 Affine = tuple[float, ...]
 Gcp = tuple[float, float, float, float, float]
@@ -94,6 +95,8 @@ class Grid:
     affine: Affine | None = None
     gcps: tuple[Gcp, ...] = ()
     rpcs: dict[str, str] = field(default_factory=dict)
+    ground: Ground | None = field(default=None, compare=False)
+    """Only if it derives from a reduced raster."""
 
     @classmethod
     def of(cls, dataset: gdal.Dataset, crs: str = "") -> Grid:
@@ -103,18 +106,24 @@ class Grid:
         rpcs = dict(dataset.GetMetadata("RPC") or {})
         is_set = affine != (0, 1, 0, 0, 0, 1)  # what GDAL gives for a raster with none
         invertible = affine[1] * affine[5] != affine[2] * affine[4]
+        ground = Ground.of_tag(dataset.GetMetadataItem(GROUND_TAG), shape, affine)
         if is_set and invertible:
-            return cls(shape, crs or dataset.GetProjection(), affine)
+            return cls(shape, crs or dataset.GetProjection(), affine, ground=ground)
         if dataset.GetGCPCount() >= 3:
             gcps = tuple((p.GCPX, p.GCPY, p.GCPZ, p.GCPPixel, p.GCPLine) for p in dataset.GetGCPs())
-            return cls(shape, crs or dataset.GetGCPProjection(), gcps=gcps)
+            return cls(shape, crs or dataset.GetGCPProjection(), gcps=gcps, ground=ground)
         if "LINE_OFF" in rpcs:
-            return cls(shape, spatial_reference("EPSG:4326").ExportToWkt(), rpcs=rpcs)
-        return cls(shape, crs or dataset.GetProjection())
+            return cls(shape, spatial_reference("EPSG:4326").ExportToWkt(), rpcs=rpcs, ground=ground)
+        return cls(shape, crs or dataset.GetProjection(), ground=ground)
 
     @property
     def georeferenced(self) -> bool:
-        return bool(self.affine or self.gcps or self.rpcs)
+        return bool(self.affine or self.gcps or self.rpcs) and not self.extent.in_pixels
+
+    @property
+    def extent(self) -> Ground:
+        """The part of it that is laid on another raster, if the two are not both georeferenced."""
+        return self.ground or Ground(0, 0, *self.shape)
 
     @cached_property
     def geographic(self) -> bool:
@@ -123,7 +132,7 @@ class Grid:
     @cached_property
     def longitudes(self) -> bool:
         """Whether x is a longitude. Global NetCDF grids often have no CRS, but do span 360."""
-        if self.crs or not self.affine:
+        if self.crs or not self.affine or self.extent.in_pixels:
             return self.geographic
         _, x_step, _, top, _, y_step = self.affine
         width = abs(x_step) * self.shape[1]
@@ -169,12 +178,15 @@ class Grid:
     def resampled(self, window: Window, shape: Shape, step: tuple[float, float]) -> Grid:
         """A grid of `shape` from the corner of `window`, each pixel `step` (rows, columns) of these."""
         down, across = step
+        moved = replace(
+            self, shape=shape, ground=self.ground and self.ground.resampled(window.top, window.left, step)
+        )
         if self.gcps:
             gcps = tuple(
                 (x, y, z, (column - window.left) / across, (row - window.top) / down)
                 for x, y, z, column, row in self.gcps
             )
-            return replace(self, shape=shape, gcps=gcps)
+            return replace(moved, gcps=gcps)
         if self.rpcs:
             rpcs = dict(self.rpcs)
             for axis, start, size in (("LINE", window.top, down), ("SAMP", window.left, across)):
@@ -183,10 +195,16 @@ class Grid:
                 # RPCs count from the centre of the first pixel.
                 rpcs[f"{axis}_OFF"] = repr((offset + 0.5 - start) / size - 0.5)
                 rpcs[f"{axis}_SCALE"] = repr(scale / size)
-            return replace(self, shape=shape, rpcs=rpcs)
+            return replace(moved, rpcs=rpcs)
         _, a, b, _, d, e = self.affine or _UNREFERENCED
         x, y = self.to_map(np.array([[window.left, window.top]]))[0].tolist()
-        return replace(self, shape=shape, affine=(x, a * across, b * down, y, d * across, e * down))
+        return replace(moved, affine=(x, a * across, b * down, y, d * across, e * down))
+
+    def reduced(self, ratio: float) -> Grid:
+        """With pixels `ratio` times as large, and none that it would only partly fill."""
+        height, width = (int(side / ratio + 1e-6) for side in self.shape)
+        original = replace(self, ground=self.extent._replace(in_pixels=not self.georeferenced))
+        return original.resampled(Window.whole(self.shape), (height, width), (ratio, ratio))
 
     def cropped(self, window: Window) -> Grid:
         return self if window == Window.whole(self.shape) else self.resampled(window, window.shape, (1, 1))

@@ -17,6 +17,7 @@ from ..core.numerics.windows import Window
 from .bands import BandFacts
 from .dataset import GdalError, checked
 from .grid import Grid
+from .ground import GROUND_TAG
 from .staging import writing
 
 RASTER_EXTENSIONS = ("tif", "tiff")
@@ -114,6 +115,9 @@ def created(
                 finally:
                     gdal.SetThreadLocalConfigOption("GDAL_TIFF_INTERNAL_MASK", None)
             yield tiff
+            # Last, since callers replace the metadata.
+            if grid.ground:
+                tiff.dataset.SetMetadataItem(GROUND_TAG, grid.ground.tag(grid.shape, grid.affine))
             checked(tiff.close)
         finally:
             with suppress(GdalError):

@@ -52,6 +52,7 @@ def degrade(
     jpeg_quality: int = 0,
     band_shift: float = 0.0,
     clipping: float = 0.0,
+    band: int | None = None,
 ) -> list[str]:
     """Write a blurred, coarser, noisier or otherwise faulty copy of a raster, as `rsiqa:degrade` does.
 
@@ -80,6 +81,8 @@ def degrade(
         How far the second band moves to the right, in pixels of the output.
     clipping : float
         The share of each band that is clipped at a ceiling. 8-bit data is brightened to put that at 255.
+    band : int, optional
+        Only this band, counted from 1, such as the pan of a product. By default all that hold imagery.
 
     Returns
     -------
@@ -87,18 +90,18 @@ def degrade(
         Notes on what was assumed.
     """
     walk = walk or Walk()
-    raster = Raster.open(source, None, masking, keep_cloud=True)
+    # The copy has no EXIF orientation, so it is turned as a comparison will turn its original.
+    raster = Raster.open(source, None if band is None else [band], masking, upright=True, keep_cloud=True)
     spoiling = Spoiling(stripes, clipping, jpeg_quality, seed, raster.is_byte)
     _check(raster, blur_sigma, noise_sigma, ratio, band_shift, spoiling)
     sigmas = [blur_sigma] * len(raster.bands)
     grid = raster.grid
     if ratio > 1:
         optics = find_sensor(sensor)
-        numbers = [band.number for band in raster.bands]
+        numbers = [each.number for each in raster.bands]
         gains = [optics.pan_gain] if len(numbers) == 1 else optics.gains(numbers, len(numbers))
         sigmas = [math.hypot(blur_sigma, mtf_sigma(gain, ratio)) for gain in gains]
-        height, width = (int(side / ratio + 1e-6) for side in raster.shape)
-        grid = grid.resampled(Window.whole(raster.shape), (height, width), (ratio, ratio))
+        grid = grid.reduced(ratio)
 
     def blurred(window: Window) -> Pixels:
         centres = [(np.arange(*window[axis::2]) + 0.5) * ratio - 0.5 for axis in (0, 1)]
@@ -109,8 +112,8 @@ def degrade(
             with_shifted_band(blurred, window, grid.shape, band_shift) if band_shift else blurred(window)
         )
         if noise_sigma:
-            for band, plane in enumerate(values):
-                plane += noise_sigma * white_noise(window, seed, band)
+            for position, plane in enumerate(values):
+                plane += noise_sigma * white_noise(window, seed, position)
         return Pixels(values, valid)
 
     side = walk.window or max(int(window_side(len(raster.bands), 1024) / ratio), 16)
