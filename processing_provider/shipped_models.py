@@ -10,6 +10,7 @@ from qgis.core import QgsProcessingModelAlgorithm
 from ..rsiqa_plugin.core.errors import RsiqaError
 from ..rsiqa_plugin.core.language import phrase, tr
 from ..rsiqa_plugin.raster.staging import input_error, same_file
+from ..rsiqa_plugin.tools.wald import check_wald_bands, open_for_wald, wald_ratio
 from .checks import checked_with_gdal
 from .destinations import target_of
 from .inputs import Inputs
@@ -17,10 +18,7 @@ from .inputs import Inputs
 _FOLDER = Path(__file__).with_name("models")
 # The labels and help in the model files, listed so that they are translated.
 MODEL_TEXTS = {
-    "RATIO": phrase(
-        "If empty, the multispectral pixel size over the pan's. "
-        "Give it for rasters in different CRSs or with none."
-    ),
+    "RATIO": phrase("The multispectral pixel size over the pan's. If empty, it is found from the rasters."),
     "SENSOR": phrase("Whose MTF is used wherever a raster is blurred or reduced."),
     "TABLE": phrase("Ranking"),
     "BEST": phrase("Best candidate"),
@@ -107,17 +105,9 @@ class WaldProtocol(ShippedModel):
 
     def _check_files(self, inputs: Inputs) -> None:
         super()._check_files(inputs)
-        # The step that finds the ratio is QGIS's own.
-        for name in ("MS", "PAN"):
-            layer = self.parameterAsRasterLayer(inputs.parameters, name, inputs.context)
-            if layer is None and Path(inputs.text(name)).exists():
-                raise RsiqaError(
-                    tr(
-                        "This model needs rasters that QGIS itself opens; for {name}, merge the product's "
-                        "bands with 'Build virtual raster'.",
-                        name=name,
-                    )
-                )
+        pair = open_for_wald(inputs.raster("MS"), inputs.raster("PAN"))
+        wald_ratio(pair, inputs.optional_number("RATIO"))
+        check_wald_bands(pair, inputs.bands("MS_BANDS"))
 
 
 MODELS = (CompareMethods, WaldProtocol)

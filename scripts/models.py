@@ -124,22 +124,14 @@ def wald_protocol(shipped: Any, texts: dict[str, str]) -> None:
     )
     given.setHelp(texts["RATIO"])
     builder = Builder(shipped, [*_pan_pair(texts), _parameter("pansharpen", "METHOD"), given])
-    ratio = [Source.fromExpression("coalesce(@RATIO, abs(@MS_size_PIXEL_WIDTH / @PAN_size_PIXEL_WIDTH))")]
-    sizes = ("MS_size", "PAN_size")
-    for column, name in ((0, "MS"), (2, "PAN")):
-        builder.step(
-            f"{name}_size", "native:rasterlayerproperties", f"{name} size", (column + 1, 1), INPUT=name
-        )
-        builder.step(
-            f"reduced_{name}",
-            "rsiqa:degrade",
-            f"Reduce {name}",
-            (column, 2),
-            sizes,
-            INPUT=name,
-            RATIO=ratio,
-            SENSOR="SENSOR",
-        )
+    for column, name, other in ((1, "MS", "PAN"), (3, "PAN", "MS")):
+        sources: dict[str, Any] = {
+            "INPUT": name,
+            f"PAIRED_{other}": other,
+            "RATIO": [Source.fromExpression("coalesce(@RATIO, 1)")],
+            "SENSOR": "SENSOR",
+        }
+        builder.step(f"reduced_{name}", "rsiqa:degrade", f"Reduce {name}", (column, 1.5), **sources)
     reduced: dict[str, Any] = {
         name: [Source.fromChildOutput(f"reduced_{name}", "OUTPUT")] for name in ("MS", "PAN")
     }
@@ -159,11 +151,10 @@ def wald_protocol(shipped: Any, texts: dict[str, str]) -> None:
         "rsiqa:referencequality",
         "Compare",
         (2, 4),
-        sizes,
         INPUT=fused,
         REFERENCE="MS",
         REFERENCE_BANDS="MS_BANDS",
-        RATIO=ratio,
+        RATIO=[Source.fromChildOutput("reduced_MS", "RATIO_USED")],
     )
     builder.outputs(
         "compare", {"OUTPUT_TABLE": "Table", "OUTPUT_HTML": "Report", "OUTPUT_RASTER": "Block raster"}

@@ -2,9 +2,15 @@
 
 from __future__ import annotations
 
+from qgis.core import QgsProcessingOutputNumber
+
+from ...rsiqa_plugin.core.errors import RsiqaError
 from ...rsiqa_plugin.core.language import phrase, tr
+from ...rsiqa_plugin.core.walk import Walk
 from ...rsiqa_plugin.tools.degrade import degrade
+from ...rsiqa_plugin.tools.wald import open_for_wald, wald_ratio
 from .. import parameters
+from ..destinations import Destinations
 from ..inputs import Inputs
 from ..tool import RasterTool, Values
 
@@ -99,10 +105,46 @@ class Degrade(RasterTool):
                     maxValue=1,
                 )
             ),
+            parameters.advanced(
+                parameters.raster(
+                    "PAIRED_PAN",
+                    tr("The input's pan"),
+                    tr("For Wald's protocol: the ratio is then that of the input to this pan."),
+                    optional=True,
+                )
+            ),
+            parameters.advanced(
+                parameters.raster(
+                    "PAIRED_MS",
+                    tr("The input's multispectral raster"),
+                    tr(
+                        "For Wald's protocol: the input is a pan, and the ratio is that of this raster to it."
+                    ),
+                    optional=True,
+                )
+            ),
         ]
+
+    def initAlgorithm(self, configuration: Values | None = None) -> None:
+        super().initAlgorithm(configuration)
+        self.addOutput(QgsProcessingOutputNumber("RATIO_USED", tr("Resolution ratio")))
+
+    def work(self, arguments: Values, outputs: Destinations, walk: Walk) -> Values:
+        arguments = dict(arguments)
+        source, pan, multispectral = arguments["source"], arguments.pop("pan"), arguments.pop("multispectral")
+        if pan and multispectral:
+            raise RsiqaError(tr("The input is one of the pair; give PAIRED_PAN or PAIRED_MS, not both."))
+        if pan or multispectral:
+            pair = open_for_wald(multispectral or source, pan or source)
+            arguments["ratio"] = wald_ratio(pair, arguments["ratio"])
+            arguments["band"] = pair.pan.bands[0].number if multispectral else None
+            outputs.feedback.pushInfo(tr("The resolution ratio is {ratio:.4g}.", ratio=arguments["ratio"]))
+        return {**super().work(arguments, outputs, walk), "RATIO_USED": arguments["ratio"]}
 
     def read(self, inputs: Inputs) -> Values:
         return {
+            "pan": inputs.raster("PAIRED_PAN") if inputs.given("PAIRED_PAN") else None,
+            "multispectral": inputs.raster("PAIRED_MS") if inputs.given("PAIRED_MS") else None,
             "source": inputs.raster("INPUT"),
             "blur_sigma": inputs.number("BLUR_SIGMA"),
             "noise_sigma": inputs.number("NOISE_SIGMA"),

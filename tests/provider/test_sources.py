@@ -68,7 +68,7 @@ def test_a_product_by_its_folder_its_header_or_its_archive(run, running, tmp_pat
     for path in (folder, *folder.glob("*_MTL.txt"), archive):
         table = run("wnss", INPUT=path, BANDS="2,4", OUTPUT_TABLE="memory:")["OUTPUT_TABLE"]
         assert [row["BAND"] for row in running.features(table)] == [2, 4]
-    with pytest.raises(QgsProcessingException, match="Build virtual raster"):
+    with pytest.raises(QgsProcessingException, match="pixels of one size"):
         run("waldprotocol", MS=folder, PAN=next(folder.glob("*_B4.TIF")))
 
 
