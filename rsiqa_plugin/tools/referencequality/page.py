@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...core.language import tr
@@ -13,11 +15,13 @@ from ...report.parts import Figure, Page, Section, Swatch
 from ...report.pictures import data_uri, preview, quality_map, rgb_of, stretch_limits
 from ...results.assessment import Assessment
 from ...results.thumbnail import Thumbnail
+from .overall import METHOD
 
 _DIVERGING = ("#2166ac", "#f7f7f7", "#b2182b")
 
 
 def reference_page(assessment: Assessment) -> Page:
+    assessment = _named_by_method(assessment)
     sections = _pictures(assessment, assessment.thumbnail) if assessment.thumbnail else []
     sections.append(Section(tr("By band"), tables=[summary_table(assessment)]))
     test, reference = assessment.names
@@ -27,6 +31,17 @@ def reference_page(assessment: Assessment) -> Page:
         subject=tr("{test} against {reference}", test=test, reference=reference),
         sections=sections,
     )
+
+
+def _named_by_method(assessment: Assessment) -> Assessment:
+    """A fused raster is called after its method, which the table then need not repeat."""
+    columns = tuple(column for column in assessment.columns if column != METHOD)
+    test, *others = assessment.sources
+    method = assessment.rows[0].get(METHOD.key)
+    if method:
+        # In a model, every raster that a step makes is called OUTPUT.tif.
+        test = replace(test, name=str(method) if test.label == "OUTPUT.tif" else f"{test.label} ({method})")
+    return replace(assessment, columns=columns, sources=(test, *others))
 
 
 def _pictures(assessment: Assessment, thumbnail: Thumbnail) -> list[Section]:
