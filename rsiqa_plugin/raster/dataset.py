@@ -23,6 +23,7 @@ from ..core.numerics.arrays import Array
 from ..core.numerics.windows import Window
 from .address import is_remote
 from .calls import GdalError, checked, configured, opened
+from .hdf_arrays import check_axes, check_container
 from .heap import return_freed_memory
 from .lengths import short_file
 from .parts import files_of, parts_of, sources_of
@@ -63,6 +64,7 @@ def _inspected(source: Source) -> tuple[gdal.Dataset, bool]:
     may_wait = described or is_remote(source.path)
     try:
         dataset = _called(source, lambda: _open(source), remote=may_wait, opening=True)
+        _called(source, lambda: check_container(source.label, source.path, dataset), remote=may_wait)
         if dataset.RasterCount == 0:
             raise without_bands(source, dataset)
         return dataset, _called(source, lambda: _check_parts(source, dataset), remote=may_wait)
@@ -72,7 +74,7 @@ def _inspected(source: Source) -> tuple[gdal.Dataset, bool]:
 
 
 def _check_parts(source: Source, dataset: gdal.Dataset) -> bool:
-    """Refuse it if any file behind it is cut short. Returns whether any lies on a server."""
+    """Refuse it if any file behind it is cut short or misread. Returns whether any lies on a server."""
     remote = is_remote(source.path)
     for part in parts_of(dataset):
         stop_if_cancelled()
@@ -81,6 +83,7 @@ def _check_parts(source: Source, dataset: gdal.Dataset) -> bool:
             reason = tr("{file} is shorter than it should be", file=Source(short).label)
             # From a server, it may as well be the connection that broke off.
             raise GdalError(reason) if is_remote(short) else damaged(source, reason)
+        check_axes(source.label, part)
         remote |= part.GetDriver().ShortName in _WEB_DRIVERS or any(map(is_remote, sources_of(part)))
     return remote
 

@@ -19,6 +19,7 @@ from .bands import BandFacts, coloured, holds_imagery, palette_of
 from .dataset import Handles, files_of, open_dataset
 from .exif import Exif, Ring, upright_shape
 from .grid import Grid
+from .hdf_arrays import axes_notes
 from .maskcodes import CLEAR, code_of, sample_of
 from .products import product_at
 from .products.product import ProductBand
@@ -74,6 +75,7 @@ class RasterFile:
         self.is_sequential = dataset.GetDriver().ShortName in ("JPEG", "PNG")
         """Whether reading the last row costs as much as reading all of them."""
         self.palette = palette_of(dataset)
+        self._axes_notes = axes_notes(self.name, dataset)
         self._orient(dataset)
         self._sort_bands(dataset)
 
@@ -190,6 +192,7 @@ class RasterFile:
             )
             for number in self._mistagged
         ]
+        notes += self._axes_notes
         if self.palette is not None:
             notes.append(
                 tr("{name} has a palette, and was expanded to its red, green and blue.", name=self.name)

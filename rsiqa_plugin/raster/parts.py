@@ -93,7 +93,8 @@ def sources_in(text: str, vrt: gdal.Dataset) -> list[str]:
 def file_in(address: str) -> str:
     """The file that holds a subdataset. Any other address is its own file."""
     match = _SUBDATASET.match(address)
-    if match is None or "://" in address or os.path.exists(address):
+    # In HDF5:"a.h5"://gt, the slashes are no URL's.
+    if match is None or "://" in (match["quoted"] or address) or os.path.exists(address):
         return address
     return match["quoted"] or match["bare"]
 

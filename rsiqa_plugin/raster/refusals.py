@@ -13,6 +13,7 @@ from .address import is_remote, public_address, public_option, scrubbed, secrets
 from .calls import GdalError, opened
 from .parts import file_in, on_disk
 from .remote import Stalled
+from .saved_arrays import check_saved_arrays
 from .source import Source
 
 _LISTED_SUBDATASETS = 30
@@ -176,6 +177,7 @@ def _no_raster(name: str, path: str, reason: str) -> str:
         start = file.read(16)
     if not start:
         return ""
+    check_saved_arrays(name, path)
     stem, extension = os.path.splitext(path)
     extension = extension.lower()
     known = extension in _IMAGES
