@@ -5,10 +5,12 @@ from __future__ import annotations
 from qgis.core import QgsProcessingOutputRasterLayer
 
 from ...rsiqa_plugin.core.fusion import iq4
+from ...rsiqa_plugin.core.fusion.fidelity import Fidelity
 from ...rsiqa_plugin.core.fusion.measures import SCORES
+from ...rsiqa_plugin.core.fusion.ranking import recommended_first
 from ...rsiqa_plugin.core.language import phrase, tr
 from ...rsiqa_plugin.core.score import formatted
-from ...rsiqa_plugin.core.walk import Walk
+from ...rsiqa_plugin.core.walk import Walk, stage
 from ...rsiqa_plugin.raster.derived import write_copy
 from ...rsiqa_plugin.results.assessment import Assessment
 from ...rsiqa_plugin.tools.fusionquality.assess import assess_fusion_quality
@@ -25,16 +27,17 @@ class FusionQuality(ScoringTool):
     TITLE = phrase("Pan-sharpening quality (IQ4, QNR)")
     HELP = (
         phrase(
-            "Ranks pan-sharpened rasters with no ground truth, and maps where each lost colour or detail."
+            "Recommends the best of some pan-sharpened rasters with no ground truth, and maps where each lost "
+            "colour or detail."
         ),
         phrase(
             "Give the candidates with the multispectral and pan rasters that they were made from, as "
-            "delivered. The number outputs are the winner's, and BEST is that raster, for the next step "
-            "of a model."
+            "delivered. RECOMMENDED is the one with the highest FIDELITY. BEST is the one with the highest "
+            "IQ, the paper's index, and the published indexes among the number outputs are its."
         ),
     )
     TAGS = "pansharpening,fusion,qnr,hqnr,q4,ranking,compare"
-    SCORES = SCORES
+    SCORES = (*Fidelity.scores, *(score for score in SCORES if score not in Fidelity.scores))
     ASSESS = staticmethod(assess_fusion_quality)
 
     def declare(self) -> list[parameters.Parameter]:
@@ -44,6 +47,12 @@ class FusionQuality(ScoringTool):
             tr(
                 "Resample for QNR and HQNR as that toolbox does, by index, to reproduce the values in papers."
             ),
+            default=False,
+        )
+        wald = parameters.switch(
+            "WALD",
+            tr("Add Wald's table for every method"),
+            tr("Fuses the reduced inputs by every method, and scores each against the multispectral raster."),
             default=False,
         )
         return [
@@ -71,19 +80,21 @@ class FusionQuality(ScoringTool):
             ),
             parameters.data_range(tr("all bands of the multispectral raster")),
             parameters.advanced(conventions),
+            parameters.advanced(parameters.added(wald)),
         ]
 
     def initAlgorithm(self, configuration: Values | None = None) -> None:
         super().initAlgorithm(configuration)
-        copy = parameters.raster_destination(
-            "OUTPUT_BEST",
-            tr("Copy of the best candidate"),
-            tr("Keeps the winner when the candidates are temporary."),
-            optional=True,
-        )
-        copy.setCreateByDefault(False)
-        self.addParameter(copy)
-        self.addOutput(QgsProcessingOutputRasterLayer("BEST", tr("Best candidate")))
+        keeps = tr("Keeps it when the candidates are temporary.")
+        for name, label in (
+            ("OUTPUT_RECOMMENDED", tr("Copy of the recommended candidate")),
+            ("OUTPUT_BEST", tr("Copy of the candidate with the best IQ")),
+        ):
+            copy = parameters.raster_destination(name, label, keeps, optional=True)
+            copy.setCreateByDefault(False)
+            self.addParameter(copy)
+        self.addOutput(QgsProcessingOutputRasterLayer("RECOMMENDED", tr("Recommended candidate")))
+        self.addOutput(QgsProcessingOutputRasterLayer("BEST", tr("Candidate with the best IQ")))
 
     def read(self, inputs: Inputs) -> Values:
         return {
@@ -93,12 +104,18 @@ class FusionQuality(ScoringTool):
             "spectral_weight": inputs.number("SPECTRAL_WEIGHT"),
             "data_range": inputs.optional_number("DATA_RANGE"),
             "toolbox_conventions": inputs.switch("TOOLBOX_CONVENTIONS"),
+            "wald": inputs.switch("WALD"),
         }
 
     def extras(self, assessment: Assessment, outputs: Destinations, walk: Walk) -> Values:
-        for row in assessment.rows:
-            outputs.feedback.pushInfo(f"{row['RANK']}. {row['NAME']}: IQ = {formatted(row['IQ'])}")
-        best = assessment.sources[assessment.rows[0]["CANDIDATE"] - 1]
-        if outputs.wants("OUTPUT_BEST"):
-            write_copy(outputs.paths["OUTPUT_BEST"], best, walk)
-        return {"BEST": layer_output(best, outputs.context)}
+        rows = recommended_first(assessment.rows)
+        for row in rows:
+            scores = ", ".join(f"{key} = {formatted(row[key])}" for key in ("FIDELITY", "IQ"))
+            outputs.feedback.pushInfo(f"{row['FIDELITY_RANK']}. {row['NAME']}: {scores}")
+        layers = {}
+        for place, (name, row) in enumerate({"RECOMMENDED": rows[0], "BEST": assessment.rows[0]}.items()):
+            source = assessment.sources[row["CANDIDATE"] - 1]
+            if outputs.wants(f"OUTPUT_{name}"):
+                write_copy(outputs.paths[f"OUTPUT_{name}"], source, stage(walk, place / 2, (place + 1) / 2))
+            layers[name] = layer_output(source, outputs.context)
+        return layers

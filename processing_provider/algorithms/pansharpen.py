@@ -14,14 +14,14 @@ class Pansharpen(RasterTool):
     ID = "pansharpen"
     TITLE = phrase("Pan-sharpen")
     HELP = (
-        phrase("Fuses a multispectral raster with a pan band, by one of ten methods."),
+        phrase("Fuses a multispectral raster with a pan band, by one of 14 methods."),
         phrase(
             "The result lies on the pan's grid, in the multispectral raster's type and units. "
             "MTF-GLP is a sound modern choice, and plain upsampling is the baseline that any method "
-            "should beat."
+            "should beat. The log warns of a band that the method spoils."
         ),
     )
-    TAGS = "pansharpening,fusion,brovey,ihs,pca,gram-schmidt,hpf,glp"
+    TAGS = "pansharpening,fusion,brovey,ihs,pca,gram-schmidt,hpf,glp,gsa,bdsd,bt-h,hpm"
     WRITE = staticmethod(pansharpen)
 
     def declare(self) -> list[parameters.Parameter]:
@@ -35,7 +35,7 @@ class Pansharpen(RasterTool):
                 METHODS.index(find_method(DEFAULT_METHOD)),
             ),
             parameters.advanced(
-                parameters.sensor(tr("Whose MTF the least-squares and MTF-GLP methods use."))
+                parameters.sensor(tr("Whose MTF tells a method which detail the multispectral raster lacks."))
             ),
             *parameters.masking(),
             parameters.raster_destination("OUTPUT", tr("Fused"), tr("A GeoTIFF."), optional=False),

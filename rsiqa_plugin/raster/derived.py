@@ -67,14 +67,18 @@ def output_tiling(shape: Shape, side: int, readings: Sequence[Reading], margins:
 def write_copy(path: str, source: Source, walk: Walk) -> None:
     """Any raster as a GeoTIFF."""
     raster = Raster.open(source, keep_cloud=True)
-    side = window_side(len(raster.bands), 1024)
-    tiling = output_tiling(raster.shape, side, [Reading(raster)])
+    write_part(path, raster, Window.whole(raster.shape), raster.grid, walk)
+
+
+def write_part(path: str, raster: Raster, part: Window, grid: Grid, walk: Walk) -> None:
+    """A window of a raster as a GeoTIFF on `grid`, which has that window's shape."""
+    tiling = output_tiling(part.shape, window_side(len(raster.bands), 1024), [Reading(raster)])
 
     def values(window: Window) -> Pixels:
-        pixels = raster.read(window)
+        pixels = raster.read(window.moved(part.top, part.left))
         return Pixels(pixels.zeroed(working_type(pixels.values)), pixels.valid)
 
-    write_derived(path, raster, raster.grid, tiling, values, walk, metadata=raster.file.metadata)
+    write_derived(path, raster, grid, tiling, values, walk, metadata=raster.file.metadata)
 
 
 def _nodata(like: Raster) -> float | None:

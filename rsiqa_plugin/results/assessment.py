@@ -27,6 +27,8 @@ class Column:
     key: str
     label: str
     kind: type = str
+    is_shown: bool = True
+    """Whether a report's table has it too."""
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,8 @@ class Assessment:
     files: tuple[str, ...]
     """The input files, which no output may replace."""
     thumbnail: Thumbnail | None
+    leads: str = ""
+    """The key of the block score that layers are drawn by, if it is not the first."""
 
     @property
     def verdict(self) -> Verdict:
@@ -94,7 +98,7 @@ class Assessment:
 
     @property
     def leading(self) -> Score:
-        return self.described[next(iter(self.blocks))]
+        return self.described[self.leads or next(iter(self.blocks))]
 
     @property
     def occupied(self) -> Array:

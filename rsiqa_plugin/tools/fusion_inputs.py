@@ -10,6 +10,7 @@ from statistics import fmean
 
 from ..core.fusion.checks import check_pan, check_ratio, misregistration_notes
 from ..core.fusion.ingredients import BOX, Ingredients, OneScaleDown, box_mean, mtf_kernel
+from ..core.fusion.methods import METHODS, Method
 from ..core.fusion.panfit import PanFit, fit_pan
 from ..core.fusion.sensors import Sensor, find_sensor
 from ..core.numerics.regrid import Layer
@@ -26,6 +27,11 @@ from ..raster.source import Masking, SourceLike, as_source
 METHOD_TAG = "RSIQA_METHOD"
 # Each patch of the multispectral raster takes many times its pixels from the pan.
 _PATCHES_ALONG = 4
+
+
+def method_of(fused: Raster) -> Method | None:
+    """The method by which `rsiqa:pansharpen` made a raster, if it did."""
+    return next((method for method in METHODS if method.key == fused.file.metadata.get(METHOD_TAG)), None)
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ import numpy as np
 from ..errors import RsiqaError
 from ..language import tr
 from ..limits import MOST_CANDIDATES, MOST_RATIO
+from .panfit import UNRELATED_SHARE, PanFit
 from .survey import Survey
 
 # A classic Brovey divides by the number of bands; beyond that, only another unit explains it.
@@ -104,6 +105,17 @@ def level_notes(names: Sequence[str], as_bytes: Sequence[bool], found: Survey) -
                 )
             )
     return notes
+
+
+def unrelated_pan_notes(fit: PanFit) -> list[str]:
+    if fit.share is None or fit.share >= UNRELATED_SHARE:
+        return []
+    return [
+        tr(
+            "The pan has next to no detail in common with the multispectral raster, so no score can be "
+            "trusted; check that both show the same ground at the same time, and that they are aligned."
+        )
+    ]
 
 
 def misregistration_notes(shift: tuple[float, float] | None) -> list[str]:

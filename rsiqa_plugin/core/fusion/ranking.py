@@ -43,6 +43,7 @@ def ranked(result: Result) -> Result:
         for rank, row in enumerate(by_iq, 1)
     ]
     recommended = by_fidelity[0]
+    leading = {score.key: recommended[score.key] for score in Fidelity.scores}
     blocks = {
         **{score.key: result.blocks[f"{score.key}_{rows[0]['CANDIDATE']}"] for score in MAPPED},
         **result.blocks,
@@ -50,7 +51,7 @@ def ranked(result: Result) -> Result:
     }
     return replace(
         result,
-        scores={**scores_in(rows[0]), **{score.key: recommended[score.key] for score in Fidelity.scores}},
+        scores={**leading, **scores_in(rows[0]), **leading},
         rows=rows,
         blocks=blocks,
         findings=[*fusion_findings(by_fidelity, by_iq[0]), *result.findings],

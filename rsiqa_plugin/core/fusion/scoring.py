@@ -25,7 +25,7 @@ from .layers import FusionLayers
 from .measures import MEASURES
 from .mtf import MtfFilter
 from .panfit import fit_pan
-from .ranking import ranked, scores_in
+from .ranking import ranked, recommended_first, scores_in
 from .sensors import find_sensor
 from .subject import Fusion
 from .survey import survey
@@ -33,7 +33,9 @@ from .survey import survey
 
 @dataclass(frozen=True)
 class FusionScores(Scores):
-    """What `fusion_quality` returns: the `Scores` of the candidate with the best IQ, and more.
+    """What `fusion_quality` returns: the `Scores` of the winners, and more.
+
+    FIDELITY and its three parts are the recommended candidate's. The others are those of the best IQ.
 
     Attributes
     ----------
@@ -41,10 +43,13 @@ class FusionScores(Scores):
         Every candidate's scores, in the order given.
     ranking : tuple of int
         Their positions, counted from 0, from the best IQ to the worst.
+    recommended : int
+        The position of the one with the highest FIDELITY.
     """
 
     candidates: tuple[dict[str, float | None], ...]
     ranking: tuple[int, ...]
+    recommended: int = 0
 
 
 def fusion_quality(
@@ -109,7 +114,9 @@ def fusion_quality(
     result = ranked(run_measures(MEASURES, [Pass(fusion)]))
     as_given = sorted(result.rows, key=lambda row: row["CANDIDATE"])
     ranking = tuple(row["CANDIDATE"] - 1 for row in result.rows)
-    return FusionScores(result.scores, result.blocks, grey, tuple(map(scores_in, as_given)), ranking)
+    recommended = recommended_first(result.rows)[0]["CANDIDATE"] - 1
+    each = tuple(map(scores_in, as_given))
+    return FusionScores(result.scores, result.blocks, grey, each, ranking, recommended)
 
 
 def check_settings(name: str, shape: Shape, block_size: int, spectral_weight: float) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from itertools import groupby
 from typing import Any, NamedTuple
@@ -74,6 +74,12 @@ class Window(NamedTuple):
             min(self.bottom, bounds.bottom),
             min(self.right, bounds.right),
         )
+
+    def square_round(self, centre: Sequence[float] | Array, side: int) -> Window:
+        """A square within this window, as near to the row and column `centre` as fits."""
+        top = max(min(int(centre[0] - side / 2), self.bottom - side), self.top)
+        left = max(min(int(centre[1] - side / 2), self.right - side), self.left)
+        return Window(top, left, top + side, left + side).clipped(self)
 
     def joined(self, other: Window) -> Window:
         return Window(

@@ -11,7 +11,8 @@ from functools import partial
 from ...core.driver import Pass, run_measures
 from ...core.findings import Finding, Severity
 from ...core.fusion import iq4, qnr
-from ...core.fusion.checks import check_candidate_count, level_notes
+from ...core.fusion.checks import check_candidate_count, level_notes, unrelated_pan_notes
+from ...core.fusion.fidelity import FIDELITY
 from ...core.fusion.measures import MEASURES, SCORES
 from ...core.fusion.ranking import ranked
 from ...core.fusion.scoring import check_settings
@@ -30,16 +31,19 @@ from ...results.facts import band_numbers, describe, masking_settings, yes_or_no
 from ...results.thumbnail import Thumbnail
 from ..fusion_inputs import FusionInputs
 from .candidates import Candidates
-from .crops import crops_round
+from .crops import crops_of
+from .reduced import wald_table, with_wald_columns
 
 _WINDOW = 800
 _SAMPLES = 4 * _WINDOW**2
 _MAP_SIDE = 480
 _SURVEY_SHARE = 0.25
+_WALD_SHARE = 0.3
 _COLUMNS = (
     Column("RANK", phrase("Rank"), int),
     Column("CANDIDATE", phrase("No."), int),
     Column("NAME", phrase("Name")),
+    Column("FIDELITY_RANK", phrase("Rank by fidelity"), int, is_shown=False),
 )
 
 
@@ -59,6 +63,7 @@ def assess_fusion_quality(
     blocks: bool = True,
     preview: bool = True,
     walk: Walk | None = None,
+    wald: bool = False,
 ) -> Assessment:
     """Rank pan-sharpened rasters, as `rsiqa:fusionquality` does.
 
@@ -74,13 +79,18 @@ def assess_fusion_quality(
         As for `fusion_quality`.
     masking, blocks, preview, walk
         As for `assess_wnss`.
+    wald : bool
+        Also put every method through Wald's protocol, for the report and the WALD_ columns of the rows.
 
     Returns
     -------
     Assessment
-        With a row for each candidate, from the best IQ to the worst. The headline scores are the winner's.
+        With a row for each candidate, from the best IQ to the worst. The recommended one has a
+        FIDELITY_RANK of 1. Of the headline scores, FIDELITY and its three parts are that candidate's,
+        and the others are those of the best IQ.
     """
-    walk = walk or Walk()
+    whole_walk = walk or Walk()
+    walk = stage(whole_walk, 0, 1 - _WALD_SHARE) if wald else whole_walk
     masking = masking or Masking()
     if isinstance(fused, (str, os.PathLike, Source)):
         fused = [fused]
@@ -110,6 +120,7 @@ def assess_fusion_quality(
     warnings += candidates.inputs.registration_notes()
     grey = grey_range(found.multispectral, data_range=data_range, is_byte=coarse.is_byte)
     fit = candidates.inputs.pan_fit()
+    warnings += unrelated_pan_notes(fit)
     fusion = Fusion(candidates.layers, names, block_size, spectral_weight, grey.value, found.limits, fit)
     thumbnail = Thumbnail(overlap.region, 1, _MAP_SIDE) if preview else None
     over_windows = partial(overlap.tiling(side, step).map, stage(walk, _SURVEY_SHARE, 1))
@@ -118,11 +129,10 @@ def assess_fusion_quality(
     notes = [*warnings, *candidates.notes]
     if len(fused) > 1 and result.scores["VALID_FRACTION"] != 1:
         notes.append(tr("All the candidates were scored on the pixels that are valid in every one of them."))
-    crops = (
-        crops_round(fusion, result.evidence["pan detail"], coarse.shown, side, stage(walk, 1, 1))
-        if preview
-        else {}
-    )
+    crops = crops_of(fusion, result, coarse.shown, side, stage(walk, 1, 1)) if preview else {}
+    if wald:
+        result |= wald_table(candidates.inputs, stage(whole_walk, 1 - _WALD_SHARE, 1))
+        result = with_wald_columns(result, candidates.methods)
     result = replace(
         result,
         blocks=result.blocks if blocks or preview else {},
@@ -153,6 +163,7 @@ def assess_fusion_quality(
         ],
         files=overlap.files,
         thumbnail=thumbnail,
+        leads=FIDELITY.key,
     )
 
 
@@ -164,6 +175,6 @@ def _described(names: list[str]) -> dict[str, Score]:
     own = [
         replace(score, key=f"{score.key}_{place}", subject=name)
         for place, name in enumerate(names, 1)
-        for score in iq4.MAPPED
+        for score in (*iq4.MAPPED, FIDELITY)
     ]
     return by_key([*SCORES, *own])

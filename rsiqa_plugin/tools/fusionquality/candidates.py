@@ -19,7 +19,7 @@ from ...raster.align import Alignment
 from ...raster.overlap import Overlap, layer_of
 from ...raster.reader import Raster
 from ...raster.source import Masking, SourceLike
-from ..fusion_inputs import METHOD_TAG, FusionInputs
+from ..fusion_inputs import FusionInputs, method_of
 
 # A fused raster may differ from the pan by a rounded extent, but not by a change of resolution.
 _SAME_RESOLUTION = 1.15
@@ -60,14 +60,20 @@ class Candidates:
         return Overlap(self.fused[0], [*self.fused[1:], self.inputs.pan, self.inputs.multispectral])
 
     @property
+    def methods(self) -> list[int | None]:
+        """Each one's place in `METHODS`, if `rsiqa:pansharpen` made it."""
+        methods = map(method_of, self.fused)
+        return [METHODS.index(method) if method else None for method in methods]
+
+    @property
     def names(self) -> list[str]:
         """In a model every candidate is called OUTPUT.tif, so its method names it."""
-        methods = {method.key: tr(method.label) for method in METHODS}
         labels = [each.name for each in self.fused]
         names = []
         for raster, label in zip(self.fused, labels):
-            if label == "OUTPUT.tif" or labels.count(label) > 1:
-                label = methods.get(raster.file.metadata.get(METHOD_TAG, ""), label)
+            method = method_of(raster)
+            if method and (label == "OUTPUT.tif" or labels.count(label) > 1):
+                label = tr(method.label)
             names.append(label)
         return [f"{name} ({place})" if names.count(name) > 1 else name for place, name in enumerate(names, 1)]
 
