@@ -54,6 +54,11 @@ class Inputs:
     def layer(self, name: str) -> QgsRasterLayer | None:
         return None if self._is_ours(self._value(name)) else self._as("RasterLayer", name)
 
+    def layers(self, name: str) -> list[QgsRasterLayer]:
+        """Those of a list that QGIS can load."""
+        values = [value for value in as_list(self._value(name)) if not self._is_ours(value)]
+        return list(self.algorithm.parameterAsLayerList({name: values}, name, self.context))
+
     def _is_ours(self, value: Any) -> bool:
         return isinstance(value, str) and is_ours_to_open(value) and not self._in_project(value)
 

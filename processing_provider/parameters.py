@@ -124,7 +124,7 @@ def data_range(of_what: str) -> Parameter:
     return advanced(number("DATA_RANGE", tr("Grey range"), explanation, minValue=0))
 
 
-def pair(bands_explanation: str) -> list[Parameter]:
+def conversion() -> list[Parameter]:
     scale = number(
         "INPUT_SCALE",
         tr("Multiply the input by"),
@@ -138,13 +138,16 @@ def pair(bands_explanation: str) -> list[Parameter]:
         tr("Then add to the input"),
         tr("In the reference's units, such as -1000 for newer Sentinel-2 counts against older ones."),
     )
+    return [advanced(scale), advanced(offset)]
+
+
+def pair(bands_explanation: str) -> list[Parameter]:
     return [
         raster("INPUT", tr("Raster"), tr("The raster to judge. The outputs lie on its grid.")),
         bands("BANDS", tr("Bands"), "INPUT", bands_explanation),
         raster("REFERENCE", tr("Reference"), tr("What it should be like, on any grid and in any CRS.")),
         bands("REFERENCE_BANDS", tr("Reference bands"), "REFERENCE", bands_explanation),
-        advanced(scale),
-        advanced(offset),
+        *conversion(),
     ]
 
 
@@ -219,6 +222,15 @@ def sink(name: str, label: str, explanation: str, *, polygons: bool, by_default:
 def point_sink(name: str, label: str, explanation: str) -> Parameter:
     kind = QgsProcessing.SourceType.TypeVectorPoint
     return explained(QgsProcessingParameterFeatureSink(name, label, kind, optional=True), explanation)
+
+
+def latex() -> Parameter:
+    return explained(
+        QgsProcessingParameterFileDestination(
+            "OUTPUT_LATEX", tr("LaTeX table"), "LaTeX (*.tex)", optional=True, createByDefault=False
+        ),
+        tr("The means and deviations as a table for a paper, with the best in bold."),
+    )
 
 
 def report() -> Parameter:

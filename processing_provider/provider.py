@@ -10,6 +10,7 @@ from ..rsiqa_plugin.raster.writer import RASTER_EXTENSIONS
 from ..rsiqa_plugin.version import VERSION
 from .algorithms.accept import Accept
 from .algorithms.coloursimilarity import ColourSimilarity
+from .algorithms.compareset import CompareSet
 from .algorithms.degrade import Degrade
 from .algorithms.edgeresponse import EdgeResponse
 from .algorithms.fusionquality import FusionQuality
@@ -28,6 +29,7 @@ _TOOLS = (
     Wnss,
     ColourSimilarity,
     ReferenceQuality,
+    CompareSet,
     Registration,
     EdgeResponse,
     FusionQuality,

@@ -29,6 +29,9 @@ if TYPE_CHECKING:
     from .tools.acceptance.acceptance import Acceptance
     from .tools.acceptance.delivery import accept
     from .tools.coloursimilarity.assess import assess_colour_similarity
+    from .tools.compareset.compare import compare_set
+    from .tools.compareset.latex import write_latex
+    from .tools.compareset.result import SetComparison
     from .tools.degrade import degrade
     from .tools.edgeresponse.assess import assess_edge_response
     from .tools.fusionquality.assess import assess_fusion_quality
@@ -59,6 +62,7 @@ __all__ = [
     "RsiqaError",
     "Scores",
     "Screening",
+    "SetComparison",
     "Source",
     "Walk",
     "WnssScores",
@@ -70,6 +74,7 @@ __all__ = [
     "assess_registration",
     "assess_wnss",
     "colour_similarity",
+    "compare_set",
     "degrade",
     "edge_response",
     "fusion_quality",
@@ -83,6 +88,7 @@ __all__ = [
     "wnss",
     "write_aligned",
     "write_block_raster",
+    "write_latex",
     "write_report",
 ]
 
@@ -90,6 +96,9 @@ _NEED_GDAL = {
     "Acceptance": ".tools.acceptance.acceptance",
     "accept": ".tools.acceptance.delivery",
     "Assessment": ".results.assessment",
+    "SetComparison": ".tools.compareset.result",
+    "compare_set": ".tools.compareset.compare",
+    "write_latex": ".tools.compareset.latex",
     "degrade": ".tools.degrade",
     "assess_colour_similarity": ".tools.coloursimilarity.assess",
     "assess_reference_quality": ".tools.referencequality.assess",

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 from ...rsiqa_plugin.core.colour.measures import SCORES
+from ...rsiqa_plugin.core.colour.ramp import Ramp
 from ...rsiqa_plugin.core.colour.subject import COLUMNS, ROWS
 from ...rsiqa_plugin.core.language import phrase, tr
 from ...rsiqa_plugin.tools.coloursimilarity.assess import assess_colour_similarity
@@ -31,33 +34,42 @@ class ColourSimilarity(ScoringTool):
     ASSESS = staticmethod(assess_colour_similarity)
 
     def declare(self) -> list[parameters.Parameter]:
-        ramp_help = tr(
-            "A QGIS ramp's name, or the path of a .qml style or a colour-map file. "
-            "If empty: the pseudocolour style of the reference, else of the input, else Turbo."
-        )
-        limit_help = tr("If empty: the style's own limit, or else the reference's extreme value.")
         return [
             *parameters.pair(tr("One band of values, or three as red, green and blue.")),
-            parameters.text("RAMP", tr("Colour ramp"), ramp_help),
-            parameters.number("RAMP_MIN", tr("Ramp minimum"), limit_help),
-            parameters.number("RAMP_MAX", tr("Ramp maximum"), limit_help),
-            parameters.number(
-                "COLUMNS", tr("Columns of blocks"), tr("The paper uses 4."), COLUMNS, minValue=1
-            ),
-            parameters.number("ROWS", tr("Rows of blocks"), tr("The paper uses 2."), ROWS, minValue=1),
+            *colour_parameters(),
         ]
 
     def read(self, inputs: Inputs) -> Values:
-        pair, given = inputs.pair(), inputs.text("RAMP").strip()
-        if given:
-            inputs.files.append(given)
+        pair = inputs.pair()
         styles = (("REFERENCE", pair["reference"]), ("INPUT", pair["source"]))
         ramps = (layer_ramp(inputs.layer(name), source.label) for name, source in styles)
-        return {
-            **pair,
-            "ramp": (named_ramp(given) or given) if given else next(filter(None, ramps), None),
-            "ramp_min": inputs.optional_number("RAMP_MIN"),
-            "ramp_max": inputs.optional_number("RAMP_MAX"),
-            "columns": inputs.integer("COLUMNS"),
-            "rows": inputs.integer("ROWS"),
-        }
+        return {**pair, **colour_settings(inputs, ramps)}
+
+
+def colour_parameters() -> list[parameters.Parameter]:
+    ramp_help = tr(
+        "A QGIS ramp's name, or the path of a .qml style or a colour-map file. "
+        "If empty: the pseudocolour style of the reference, else of the input, else Turbo."
+    )
+    limit_help = tr("If empty: the style's own limit, or else the reference's extreme value.")
+    return [
+        parameters.text("RAMP", tr("Colour ramp"), ramp_help),
+        parameters.number("RAMP_MIN", tr("Ramp minimum"), limit_help),
+        parameters.number("RAMP_MAX", tr("Ramp maximum"), limit_help),
+        parameters.number("COLUMNS", tr("Columns of blocks"), tr("The paper uses 4."), COLUMNS, minValue=1),
+        parameters.number("ROWS", tr("Rows of blocks"), tr("The paper uses 2."), ROWS, minValue=1),
+    ]
+
+
+def colour_settings(inputs: Inputs, ramps: Iterable[Ramp | None]) -> Values:
+    """Without RAMP, the first of the layers' `ramps` is taken."""
+    given = inputs.text("RAMP").strip()
+    if given:
+        inputs.files.append(given)
+    return {
+        "ramp": (named_ramp(given) or given) if given else next(filter(None, ramps), None),
+        "ramp_min": inputs.optional_number("RAMP_MIN"),
+        "ramp_max": inputs.optional_number("RAMP_MAX"),
+        "columns": inputs.integer("COLUMNS"),
+        "rows": inputs.integer("ROWS"),
+    }

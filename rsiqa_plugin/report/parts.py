@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
@@ -56,6 +56,8 @@ class Table:
     """How many leading columns hold words, not numbers."""
     marks: Sequence[str] = ()
     """For each row "bad", "warn", "quiet" or nothing."""
+    best: Collection[tuple[int, int]] = ()
+    """The row and column of each cell that is marked as the best of its kind."""
 
 
 @dataclass(frozen=True)

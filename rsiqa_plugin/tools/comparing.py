@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from ..core.language import tr
+from ..core.numerics.arrays import Pixels, in_all_bands
 from ..core.numerics.greyrange import RANGE_PERCENTS
 from ..core.numerics.histogram import Histogram, Limits, resolved
 from ..core.numerics.regrid import Kernel, Layer, cubic_weights
@@ -20,6 +21,7 @@ from ..raster.matching import matched
 from ..raster.overlap import Overlap, layer_of
 from ..raster.reader import Raster
 from ..raster.source import Masking, SourceLike
+from ..raster.tiling import Tiling
 from ..results.facts import Facts, band_numbers, describe, if_set, masking_settings
 
 Found = TypeVar("Found")
@@ -28,15 +30,20 @@ _SURVEY_WINDOW = 1024
 
 
 def open_pair(
-    sources: tuple[SourceLike, SourceLike],
+    sources: tuple[SourceLike, SourceLike | Raster],
     bands: tuple[Sequence[int] | None, Sequence[int] | None],
     masking: Masking | None,
 ) -> tuple[Raster, Raster]:
     """AREA and MASK are laid on the tested raster's grid alone, so that their rims are not resampled."""
-    masking = masking or Masking()
     test = Raster.open(sources[0], bands[0], masking, upright=True)
-    reference = Raster.open(sources[1], bands[1], replace(masking, area=None, mask=None), upright=True)
+    reference = sources[1]
+    if not isinstance(reference, Raster):
+        reference = open_reference(reference, bands[1], masking)
     return (test, reference) if any(bands) else matched(test, reference)
+
+
+def open_reference(source: SourceLike, bands: Sequence[int] | None, masking: Masking | None) -> Raster:
+    return Raster.open(source, bands, replace(masking or Masking(), area=None, mask=None), upright=True)
 
 
 @dataclass(frozen=True)
@@ -82,9 +89,7 @@ class RasterPair:
         """Of all the bands of each, where both are valid. The test's counts every `test_step`th value."""
         # A recount must not take the progress back.
         walk = stage(walk, 0, 1)
-        tiling = self.overlap.tiling(
-            walk.window or self.overlap.window_side(len(self.test.bands), _SURVEY_WINDOW)
-        )
+        tiling = self._survey_tiling(walk)
 
         def count(limits: Sequence[Limits | None]) -> list[Histogram]:
             def look(window: Window) -> list[Histogram]:
@@ -101,6 +106,25 @@ class RasterPair:
 
         test, reference = resolved(count, [(RANGE_PERCENTS, None)] * 2)
         return test, reference
+
+    def test_histogram(self, walk: Walk) -> Histogram:
+        """Of all the tested raster's bands on the overlap. The reference is not read."""
+        walk = stage(walk, 0, 1)
+        tiling = self._survey_tiling(walk)
+
+        def count(limits: Sequence[Limits | None]) -> list[Histogram]:
+            def look(window: Window) -> Histogram:
+                test = self.test.read(window.moved(self.overlap.window.top, self.overlap.window.left))
+                values, valid = self.conversion.of(test)
+                return Histogram.of(Pixels(values, in_all_bands(valid)).valid_values(), limits[0])
+
+            return [sum(tiling.map(walk, look), Histogram())]
+
+        return resolved(count, [(RANGE_PERCENTS, None)])[0]
+
+    def _survey_tiling(self, walk: Walk) -> Tiling:
+        side = walk.window or self.overlap.window_side(len(self.test.bands), _SURVEY_WINDOW)
+        return self.overlap.tiling(side)
 
     @property
     def notes(self) -> list[str]:
@@ -130,3 +154,14 @@ class RasterPair:
             ("INPUT_OFFSET", if_set(self.conversion.offset)),
             *masking_settings(self.test.masking),
         ]
+
+
+class Survey(NamedTuple):
+    """What the first pass finds: the pair without its fill, the histogram of each side, and some patches."""
+
+    pair: RasterPair
+    histograms: tuple[Histogram, Histogram]
+    sample: Sample
+
+
+Surveyor = Callable[[RasterPair, Walk], Survey]

@@ -14,6 +14,8 @@ from ..results.assessment import Assessment
 from .acceptance.acceptance import Acceptance
 from .acceptance.page import acceptance_page
 from .coloursimilarity.page import colour_page
+from .compareset.page import set_page
+from .compareset.result import SetComparison
 from .edgeresponse.page import edge_page
 from .fusionquality.page import fusion_page
 from .inspection.assess import Inspection
@@ -35,13 +37,16 @@ _PAGES: dict[str, Callable[[Assessment], Page]] = {
 
 
 def write_report(
-    found: Assessment | Screening | Acceptance, path: str | os.PathLike[str], *, walk: Walk | None = None
+    found: Assessment | Screening | Acceptance | SetComparison,
+    path: str | os.PathLike[str],
+    *,
+    walk: Walk | None = None,
 ) -> None:
     """Write one self-contained HTML report.
 
     Parameters
     ----------
-    found : Assessment, Screening or Acceptance
+    found : Assessment, Screening, Acceptance or SetComparison
     path : path
         It is replaced only once the report is whole, and never if it is an input.
     walk : Walk, optional
@@ -55,6 +60,8 @@ def write_report(
             page = screen_page(found, walk or Walk())
         elif isinstance(found, Acceptance):
             page = acceptance_page(found)
+        elif isinstance(found, SetComparison):
+            page = set_page(found)
         elif isinstance(found, Inspection):
             page = inspection_page(found)
         else:

@@ -54,7 +54,7 @@ def test_a_new_user_in_the_desktop(tmp_path):
     assert {tool: each["succeeded"] for tool, each in seen["dialogs"].items()} == dict.fromkeys(tools, True)
     rules, ramp = "RuleRenderer", "singlebandpseudocolor"
     styles = {tool: [rules] for tool in ("screen", "registration", "inspect")}
-    styles.update(accept=[rules, rules], edgeresponse=[rules, ramp])
+    styles.update(accept=[rules, rules], edgeresponse=[rules, ramp], compareset=[])
     for tool in (*REPORTING, "waldprotocol"):
         assert seen["dialogs"][tool]["styles"] == styles.get(tool, [ramp])
     assert seen["dialogs"]["wnss"]["layers"] == ["Block raster: Quality"]

@@ -30,7 +30,8 @@ def test_a_name_stays_text(run, browser, tmp_path, tool, name):
     if tool == "fusionquality":
         drawn = browser.evaluate("return [...document.querySelectorAll('svg text')].map(t => t.textContent)")
         assert [text.lstrip("\u200b") for text in drawn].count(name) == 3
-    assert QgsVectorLayer(str(outputs["OUTPUT_SCORES"])).renderer().type() == "RuleRenderer"
+    if "OUTPUT_SCORES" in outputs:
+        assert QgsVectorLayer(str(outputs["OUTPUT_SCORES"])).renderer().type() == "RuleRenderer"
 
     table = "OUTPUT_SCORES" if tool in OF_MANY else "OUTPUT_TABLE"
     run(tool, **inputs, **{table: tmp_path / "names.csv"})

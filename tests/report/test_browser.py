@@ -44,6 +44,7 @@ def reports(request, tmp_path_factory):
                 fused[1], truth, bands=[1], reference_bands=[1]
             ),
             "referencequality": rsiqa.assess_reference_quality(fused[1], truth),
+            "compareset": rsiqa.compare_set([*fused, folder / "absent.tif"], truth),
             "registration": rsiqa.assess_registration(truth, pan),
             "fusionquality": rsiqa.assess_fusion_quality(fused, ms, pan),
             "edgeresponse": rsiqa.assess_edge_response(truth),

@@ -7,6 +7,7 @@ INPUTS = {
     "wnss": {"INPUT": "truth"},
     "coloursimilarity": {"INPUT": "truth", "REFERENCE": "ms"},
     "referencequality": {"INPUT": "truth", "REFERENCE": "ms"},
+    "compareset": {"INPUTS": ["truth"], "REFERENCE": "ms"},
     "registration": {"INPUT": "truth", "REFERENCE": "pan"},
     "fusionquality": {"FUSED": ["truth"], "MS": "ms", "PAN": "pan"},
     "edgeresponse": {"INPUT": "truth"},
@@ -32,6 +33,12 @@ _OTHER_FILES = {
     "inspect": {**_FILES, "OUTPUT_FAULTS": "faults.gpkg"},
     "screen": {name: _FILES[name] for name in ("OUTPUT_SCORES", "OUTPUT_HTML")},
     "accept": {"OUTPUT_SCORES": "scores.gpkg", "OUTPUT_FAULTS": "faults.gpkg", "OUTPUT_HTML": "report.html"},
+    "compareset": {
+        "OUTPUT_TABLE": "table.csv",
+        "OUTPUT_SUMMARY": "summary.gpkg",
+        "OUTPUT_LATEX": "table.tex",
+        "OUTPUT_HTML": "report.html",
+    },
     "degrade": {"OUTPUT": "degraded.tif"},
     "pansharpen": {"OUTPUT": "fused.tif"},
 }

@@ -40,6 +40,7 @@ def tools(ms, pan, truth, out, masking=None):
         "wnss": partial(rsiqa.assess_wnss, truth),
         "coloursimilarity": partial(rsiqa.assess_colour_similarity, truth, ms),
         "referencequality": partial(rsiqa.assess_reference_quality, ms, truth),
+        "compareset": partial(rsiqa.compare_set, [ms], truth),
         "registration": partial(rsiqa.assess_registration, truth, ms),
         "fusionquality": partial(rsiqa.assess_fusion_quality, [truth], ms, pan),
         "edgeresponse": partial(rsiqa.assess_edge_response, truth),

@@ -10,12 +10,13 @@ from functools import reduce
 import numpy as np
 
 from ..cancel import stop_if_cancelled
+from ..language import tr
 from ..numerics.arrays import Pixels, both
 from ..numerics.moments import PairMoments
 from ..numerics.regrid import Layer
 from ..numerics.windows import Window, reader_of
 from .levels import fitted_levels
-from .pair import NO_CORRECTION, Correction, Levels, PairPixels, ReadPair, Shift, shifted
+from .pair import NO_CORRECTION, Correction, Levels, PairPixels, ReadPair, Shift, check_any_valid, shifted
 from .sample import Sample
 from .shift import find_shift
 
@@ -48,6 +49,7 @@ def diagnose(sample: Sample, reader: Callable[[Correction], ReadPair], search: b
     read = reader(NO_CORRECTION)
     places = sample.patches(read)
     patches = list(places.values())
+    check_any_valid((tr("The raster"), tr("the reference")), len(patches))
     as_given = _moments(patches)
     shift = find_shift(read, sample.region, patches, search)
     removable = _removable(shift)

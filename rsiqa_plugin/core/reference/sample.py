@@ -22,16 +22,21 @@ class Sample:
     """The patches lie evenly over `region`, whatever the windows of the walk. A small region is one patch."""
 
     def __init__(self, region: Window, bands: int, along: int = _ALONG) -> None:
+        """With 0 `along` each side, it keeps no patch and only looks for gaps."""
         self.region = region
-        along = int(np.clip(np.sqrt(_MOST_VALUES / bands) / _SIDE, 2, along))
+        along = int(np.clip(np.sqrt(_MOST_VALUES / bands) / _SIDE, min(along, 2), along))
         self._most = along**2
         spans = product(_spans(region.top, region.height, along), _spans(region.left, region.width, along))
         self._places = [Window(top, left, bottom, right) for (top, bottom), (left, right) in spans]
         self._taken: dict[Window, PairPixels] = {}
         self._lock = threading.Lock()
+        self.has_gaps = False
+        """Whether any window that was shown, in a patch or not, lacks ground that the reference has."""
 
     def take(self, window: Window, pixels: PairPixels) -> None:
         """Keep what a walk has read of the patches, so that no file is decoded again for them."""
+        if pixels.missing is not None and pixels.missing.any():
+            self.has_gaps = True
         for place in self._places:
             part = place.clipped(window)
             if not part.size:

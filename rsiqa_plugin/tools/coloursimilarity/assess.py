@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -20,7 +20,8 @@ from ...core.numerics.arrays import Array
 from ...core.numerics.histogram import Histogram
 from ...core.numerics.regrid import cubic_weights, nearest_weights
 from ...core.numerics.windows import Window
-from ...core.reference.pair import Conversion, check_any_valid
+from ...core.reference.pair import Conversion, check_any_valid, check_same_scale
+from ...core.reference.sample import Sample
 from ...core.result import Result
 from ...core.score import by_key
 from ...core.walk import Walk, cancellable, stage
@@ -29,7 +30,7 @@ from ...raster.source import Masking, SourceLike
 from ...results.assessment import Assessment, BlockLayout, Column
 from ...results.facts import Facts, band_numbers
 from ...results.thumbnail import Thumbnail
-from ..comparing import RasterPair, open_pair
+from ..comparing import RasterPair, Survey, Surveyor, open_pair
 
 _WINDOW = 640
 _SURVEY_SHARE = 0.25
@@ -76,18 +77,71 @@ def assess_colour_similarity(
     Assessment
         With one row.
     """
-    walk = walk or Walk()
     conversion = Conversion(input_scale, input_offset)
     ramp_files = []
     if not (ramp is None or isinstance(ramp, Ramp)):
         ramp_files.append(os.fspath(ramp))
         ramp = read_ramp(ramp)
     rasters = open_pair((source, reference), (bands, reference_bands), masking)
-    test, other = map(_as_picture, rasters, (bands, reference_bands))
+    pair = picture_pair(rasters, (bands, reference_bands), conversion)
+    settings = Settings(columns, rows, ramp, ramp_min, ramp_max)
+    found = compare_pictures(pair, settings, surveyed, walk or Walk(), blocks=blocks, preview=preview)
+    return replace(found, files=(*found.files, *ramp_files))
+
+
+@dataclass(frozen=True)
+class Settings:
+    columns: int
+    rows: int
+    ramp: Ramp | None
+    ramp_min: float | None
+    ramp_max: float | None
+
+    def colouring(self, pair: RasterPair, histograms: tuple[Histogram, Histogram]) -> Colouring:
+        return choose_colouring(
+            pair.names,
+            (len(pair.test.bands), len(pair.reference.bands)),
+            _are_bytes(pair),
+            lambda: histograms,
+            self.ramp,
+            (self.ramp_min, self.ramp_max),
+            check_scale=False,
+        )
+
+
+def picture_pair(
+    rasters: tuple[Raster, Raster],
+    bands: tuple[Sequence[int] | None, Sequence[int] | None],
+    conversion: Conversion,
+) -> RasterPair:
+    test, other = map(_as_picture, rasters, bands)
     # Interpolating a picture would mix colours that its ramp does not have.
-    pair = RasterPair(test, other, conversion, nearest_weights if len(other.bands) == 3 else cubic_weights)
+    return RasterPair(test, other, conversion, nearest_weights if len(other.bands) == 3 else cubic_weights)
+
+
+def _are_bytes(pair: RasterPair) -> tuple[bool, bool]:
+    return pair.test.is_byte and not pair.conversion.changes_values, pair.reference.is_byte
+
+
+def are_plain_pictures(pair: RasterPair) -> bool:
+    """Both are 8-bit red, green and blue, and so are compared as they are."""
+    return len(pair.test.bands) == len(pair.reference.bands) == 3 and all(_are_bytes(pair))
+
+
+def compare_pictures(
+    pair: RasterPair,
+    settings: Settings,
+    survey: Surveyor,
+    walk: Walk,
+    *,
+    blocks: bool,
+    preview: bool,
+    colouring: Colouring | None = None,
+) -> Assessment:
+    """`colouring` is that of a whole set, in place of this pair's own."""
+    test, other = pair.test, pair.reference
     overlap = pair.overlap
-    block_grid = colour_blocks(test.name, overlap.shape, rows, columns)
+    block_grid = colour_blocks(test.name, overlap.shape, settings.rows, settings.columns)
     thumbnail = Thumbnail(Window.whole(overlap.shape), 6) if preview else None
 
     def measured(pair: RasterPair, walk: Walk, colouring: Colouring) -> Result:
@@ -97,27 +151,23 @@ def assess_colour_similarity(
         return run_measures(MEASURES, [Pass(pictures, over_windows, watch)], overlap.base.view)
 
     band_counts = len(test.bands), len(other.bands)
-    are_bytes = test.is_byte and not conversion.changes_values, other.is_byte
-    if band_counts == (3, 3) and all(are_bytes):
+    if are_plain_pictures(pair):
         # Two 8-bit pictures need no histograms, so their first pass is the only one.
         colouring = Colouring(None, None)
         pair, result = pair.without_fill(walk, partial(measured, colouring=colouring))
     else:
-        pair, histograms = pair.without_fill(stage(walk, 0, _SURVEY_SHARE), _histograms)
-        limits = ramp_min, ramp_max
-        colouring = choose_colouring(
-            pair.names,
-            band_counts,
-            are_bytes,
-            lambda: histograms,
-            ramp,
-            limits,
-            check_scale=not conversion.is_given,
-        )
+        pair, histograms, _ = survey(pair, stage(walk, 0, _SURVEY_SHARE))
+        if band_counts[0] == band_counts[1] and not pair.conversion.is_given:
+            check_same_scale(pair.names, *histograms)
+        colouring = colouring or settings.colouring(pair, histograms)
         result = measured(pair, stage(walk, _SURVEY_SHARE, 1), colouring)
     check_any_valid(pair.names, result.evidence["histograms"].sum())
     notes = pair.notes
-    if band_counts[0] != band_counts[1] and not (ramp and ramp.limits) and None in (ramp_min, ramp_max):
+    has_limits = (settings.ramp and settings.ramp.limits) or None not in (
+        settings.ramp_min,
+        settings.ramp_max,
+    )
+    if band_counts[0] != band_counts[1] and not has_limits:
         notes.append(
             tr(
                 "The values were drawn between their own minimum and maximum; "
@@ -140,12 +190,12 @@ def assess_colour_similarity(
         sources=(test.source, other.source),
         inputs=pair.inputs,
         settings=[
-            ("COLUMNS", str(columns)),
-            ("ROWS", str(rows)),
+            ("COLUMNS", str(settings.columns)),
+            ("ROWS", str(settings.rows)),
             *_colouring_settings(colouring),
             *pair.settings,
         ],
-        files=(*overlap.files, *ramp_files),
+        files=overlap.files,
         thumbnail=thumbnail,
     )
 
@@ -164,10 +214,15 @@ def _as_picture(raster: Raster, chosen: Sequence[int] | None) -> Raster:
     return raster
 
 
-def _histograms(pair: RasterPair, walk: Walk) -> tuple[Histogram, Histogram]:
-    histograms = pair.histograms(walk)
-    check_any_valid(pair.names, histograms[1].count)
-    return histograms
+def surveyed(pair: RasterPair, walk: Walk) -> Survey:
+    def first_pass(pair: RasterPair, walk: Walk) -> Survey:
+        sample = Sample(pair.overlap.region, len(pair.test.bands), along=0)
+        histograms = pair.histograms(walk, sample=sample)
+        check_any_valid(pair.names, histograms[1].count)
+        return Survey(pair, histograms, sample)
+
+    final, survey = pair.without_fill(walk, first_pass)
+    return survey._replace(pair=final)
 
 
 def _sample(thumbnail: Thumbnail, tile: PictureTile) -> None:

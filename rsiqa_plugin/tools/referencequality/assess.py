@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import astuple, dataclass, replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from ...core.driver import Pass, run_measures
 from ...core.language import phrase, tr
-from ...core.numerics.greyrange import grey_range
+from ...core.numerics.greyrange import GreyRange, grey_range
 from ...core.numerics.histogram import Histogram
 from ...core.reference.causes import explained
 from ...core.reference.diagnosis import diagnose
@@ -27,7 +26,7 @@ from ...raster.survey import band_histograms
 from ...results.assessment import Assessment, BlockLayout, Column
 from ...results.facts import yes_or_no
 from ...results.thumbnail import Thumbnail
-from ..comparing import RasterPair, open_pair
+from ..comparing import RasterPair, Survey, Surveyor, open_pair
 
 _WINDOW = 576
 # The input's histogram only tells its scale, which a sample does as well.
@@ -78,18 +77,45 @@ def assess_reference_quality(
     Assessment
         With a row for each pair of bands.
     """
-    walk = walk or Walk()
     conversion = Conversion(input_scale, input_offset)
     pair = RasterPair(*open_pair((source, reference), (bands, reference_bands), masking), conversion)
-    check_band_counts(pair.names, (len(pair.test.bands), len(pair.reference.bands)))
-    check_settings(pair.test.name, pair.overlap.shape, block_size, ratio, data_range)
-    given, (histograms, sample) = _surveyed(pair, stage(walk, 0, _SURVEY_SHARE))
-    check_comparable(given.names, histograms[1], data_range)
+    settings = Settings(block_size, ratio, data_range, coregister, match_levels)
+    settings.check(pair)
+    return compare_pair(pair, settings, surveyed, walk or Walk(), blocks=blocks, preview=preview)
+
+
+@dataclass(frozen=True)
+class Settings:
+    block_size: int
+    ratio: float
+    data_range: float | None
+    coregister: bool
+    match_levels: bool
+
+    def check(self, pair: RasterPair) -> None:
+        check_band_counts(pair.names, (len(pair.test.bands), len(pair.reference.bands)))
+        check_settings(pair.test.name, pair.overlap.shape, self.block_size, self.ratio, self.data_range)
+
+
+def compare_pair(
+    pair: RasterPair,
+    settings: Settings,
+    survey: Surveyor,
+    walk: Walk,
+    *,
+    blocks: bool,
+    preview: bool,
+    grey: GreyRange | None = None,
+) -> Assessment:
+    """`grey` is the range of a whole set, in place of this pair's own."""
+    block_size, ratio, data_range, coregister, match_levels = astuple(settings)
+    given, histograms, sample = survey(pair, stage(walk, 0, _SURVEY_SHARE))
+    check_comparable(given.names, histograms[1], grey.value if grey else data_range)
     found = diagnose(sample, lambda correction: replace(given, correction=correction).read, coregister)
     pair = replace(given, correction=found.correction(coregister, match_levels))
-    if not (conversion.is_given or pair.correction.sets_scale):
+    if not (pair.conversion.is_given or pair.correction.sets_scale):
         check_scale(pair.names, *histograms, found)
-    grey = grey_range(histograms[1], data_range=data_range, is_byte=pair.reference.is_byte)
+    grey = grey or grey_range(histograms[1], data_range=data_range, is_byte=pair.reference.is_byte)
     labels = [
         {"BAND": band.number, "REF_BAND": other.number, "NAME": band.name or other.name}
         for band, other in zip(pair.test.bands, pair.reference.bands)
@@ -126,30 +152,26 @@ def assess_reference_quality(
     )
 
 
-class _Survey(NamedTuple):
-    histograms: tuple[Histogram, Histogram]
-    sample: Sample
-
-    @classmethod
-    def of(cls, pair: RasterPair, walk: Walk) -> _Survey:
-        sample = Sample(pair.overlap.region, len(pair.test.bands))
-        return cls(pair.histograms(walk, _SCALE_STEP, sample), sample)
+def _first_pass(pair: RasterPair, walk: Walk) -> Survey:
+    sample = Sample(pair.overlap.region, len(pair.test.bands))
+    return Survey(pair, pair.histograms(walk, _SCALE_STEP, sample), sample)
 
 
-def _surveyed(pair: RasterPair, walk: Walk) -> tuple[RasterPair, _Survey]:
+def surveyed(pair: RasterPair, walk: Walk) -> Survey:
     """Hyperspectral products blank whole bands, which would leave no pixel valid in all of them."""
-    pair, survey = pair.without_fill(stage(walk, 0, 0.9), _Survey.of)
+    pair, survey = pair.without_fill(stage(walk, 0, 0.9), _first_pass)
+    survey = survey._replace(pair=pair)
     if survey.histograms[1].count or len(pair.test.bands) == 1:
-        return pair, survey
+        return survey
     walk = stage(walk, 0.9, 1)
     counts = [[each.count for each in band_histograms(raster, walk)] for raster in pair.overlap.rasters]
     kept = np.flatnonzero(np.all(counts, axis=0)).tolist()
     empty = [band.number for position, band in enumerate(pair.test.bands) if position not in kept]
     if not kept or not empty:
-        return pair, survey
+        return survey
     note = tr("These bands are empty in one of the rasters, and were left out: {bands}.", bands=listed(empty))
     pair = replace(pair, test=pair.test.subset(kept).noting(note), reference=pair.reference.subset(kept))
-    return pair, _Survey.of(pair, walk)
+    return _first_pass(pair, walk)
 
 
 def _sample(thumbnail: Thumbnail, shown: list[int], tile: PairTile) -> None:

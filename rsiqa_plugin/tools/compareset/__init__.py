@@ -1,0 +1,1 @@
+"""rsiqa:compareset, many rasters against their references."""

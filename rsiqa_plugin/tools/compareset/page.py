@@ -1,0 +1,158 @@
+"""The report of a set: the finding, the crops, the table, and then the items."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ...core.language import sentences, tr
+from ...core.score import Better, Score, formatted
+from ...report.charts import COLOURS, Axes, chart, plain
+from ...report.parts import Figure, Page, Section, Table
+from ...report.pictures import data_uri
+from .columns import Cell, cells_of, decimals_for, digits
+from .crops import Crops
+from .result import SetComparison
+from .summary import merit
+
+_LISTED = 200
+_MOST_COLUMNS = 8
+_MOST_CHARTED = 40
+_ARROWS = {
+    Better.HIGHER: "↑",
+    Better.LOWER: "↓",
+    Better.NEAR_ZERO: "→\N{NO-BREAK SPACE}0",
+    Better.NEAR_ONE: "→\N{NO-BREAK SPACE}1",
+}
+
+
+def set_page(found: SetComparison) -> Page:
+    notes = found.other_notes
+    return Page(
+        title=tr("Compare many with their references"),
+        subject=found.subject,
+        verdict=found.verdict,
+        sections=list(_sections(found)),
+        facts=found.facts,
+        notes=[*notes[:_LISTED], *filter(None, [_shortened(len(notes))])],
+        references=list(dict.fromkeys(score.source for score in found.scores if score.source)),
+    )
+
+
+def _sections(found: SetComparison) -> Iterator[Section]:
+    if found.crops:
+        yield _side_by_side(found, found.crops)
+    text = [sentences(*found.scale_notes)] if found.scale_notes else []
+    yield Section(tr("Scores"), text, tables=[_means(found, found.main_scores, found.how_to_read)])
+    if found.gaps:
+        headings = [tr("Candidate"), tr("Item"), tr("Reason")]
+        table = Table(headings, found.gaps[:_LISTED], _shortened(len(found.gaps)), text_columns=3)
+        yield Section(tr("Pairs that were not scored"), tables=[table])
+    has_items = len({row["ITEM"] for row in found.rows}) > 1
+    tables = [_by_item(found)] if has_items and len(found.ranking.ranked) <= _MOST_COLUMNS else []
+    yield Section(tr("Ranking"), figures=[_spread(found)], tables=tables, columns=1)
+    others = [
+        score
+        for score in found.scores
+        if score not in found.main_scores and any(row[score.key] is not None for row in found.summary)
+    ]
+    yield Section(tr("Other scores"), tables=[_means(found, others)])
+    readings = [[score.title, tr(score.reading)] for score in (*found.main_scores, *others)]
+    yield Section(
+        tr("How to read the scores"), tables=[Table([tr("Score"), tr("Meaning")], readings, text_columns=2)]
+    )
+
+
+def _shortened(count: int) -> str:
+    return (
+        tr("Only the first {shown} of {count} are listed.", shown=_LISTED, count=count)
+        if count > _LISTED
+        else ""
+    )
+
+
+def _side_by_side(found: SetComparison, crops: Crops) -> Section:
+    by = found.ranking.by
+    values = {row["CANDIDATE"]: row[by.key] for row in found.rows if row["ITEM"] == crops.item}
+    pictures = [(tr("Reference"), crops.reference)]
+    pictures += [
+        (f"{name} · {tr(by.label)} {formatted(values[name])}", planes)
+        for name, planes in crops.candidates.items()
+    ]
+    grid, window = crops.place
+    figures = [Figure(caption, caption, picture=data_uri(planes, grid, 512)) for caption, planes in pictures]
+    fields = {"item": crops.item, "width": window.width, "height": window.height}
+    if window.shape == grid.shape:
+        text = tr("The whole of {item}.", **fields)
+    elif len(crops.candidates) > 1:
+        text = tr("{width} x {height} pixels of {item}, where the candidates differ most.", **fields)
+    else:
+        text = tr("{width} x {height} pixels of {item}, where it is least like its reference.", **fields)
+    text = sentences(text, tr("The score under each picture is for that whole item."))
+    return Section(tr("Side by side"), [text], figures, columns={2: 2, 3: 3, 5: 3, 6: 3}.get(len(figures), 4))
+
+
+def _means(found: SetComparison, scores: Sequence[Score], caption: str = "") -> Table:
+    columns = [cells_of(found.ranking, score) for score in scores]
+    rows = [[row["CANDIDATE"], *map(_shown, cells)] for row, *cells in zip(found.ranking.ranked, *columns)]
+    best = {
+        (row, column)
+        for column, cells in enumerate(columns, 1)
+        for row, cell in enumerate(cells)
+        if cell.is_best
+    }
+    headings = [f"{score.title}\N{NO-BREAK SPACE}{_ARROWS.get(score.better, '')}" for score in scores]
+    return Table([tr("Candidate"), *headings], rows, caption, best=best)
+
+
+def _shown(cell: Cell) -> str:
+    mean = cell.mean.replace("inf", "∞") or "–"
+    return f"{mean}\n± {cell.deviation}" if cell.deviation else mean
+
+
+def _by_item(found: SetComparison) -> Table:
+    by = found.ranking.by
+    names = [row["CANDIDATE"] for row in found.ranking.ranked]
+    values = {(row["ITEM"], row["CANDIDATE"]): row[by.key] for row in found.rows}
+    items = list(dict.fromkeys(item for item, _ in values))
+    decimals = decimals_for(values.values())
+    rows = []
+    best = set()
+    for place, item in enumerate(items[:_LISTED]):
+        own = [values.get((item, name)) for name in names]
+        rows.append([item, *(digits(value, decimals) or "–" for value in own)])
+        merits = {column: merit(by, value) for column, value in enumerate(own, 1) if value is not None}
+        if len(set(merits.values())) > 1:
+            best |= {(place, column) for column, value in merits.items() if value == max(merits.values())}
+    marks = ["" if item in found.ranking.items else "quiet" for item in items]
+    caption = [tr("{score} of each item.", score=tr(by.label)), _shortened(len(items))]
+    if any(marks):
+        caption.append(tr("Items in grey are not in the means."))
+    return Table([tr("Item"), *names], rows, sentences(*filter(None, caption)), marks=marks, best=best)
+
+
+def _spread(found: SetComparison) -> Figure:
+    by = found.ranking.by
+    ranked = found.ranking.ranked[:_MOST_CHARTED]
+    places = {row["CANDIDATE"]: place for place, row in enumerate(ranked)}
+    pairs = [row for row in found.rows if row["IN_MEANS"] and row["CANDIDATE"] in places]
+    has_items = len(found.ranking.items) > 1
+
+    def draw(axes: Axes) -> None:
+        if has_items:
+            values = np.array([row[by.key] for row in pairs], float)
+            heights = [places[row["CANDIDATE"]] for row in pairs]
+            axes.plot(values, heights, "o", color=COLOURS[0], alpha=0.35, markersize=5, label=tr("an item"))
+        means = np.array([row[by.key] for row in ranked], float)
+        axes.plot(
+            means, range(len(ranked)), "D", color=COLOURS[1], label=tr("mean") if has_items else tr(by.label)
+        )
+        axes.set_yticks(range(len(ranked)), [plain(name) for name in places])
+        axes.set_ylim(len(ranked) - 0.5, -0.5)
+        axes.set_xlabel(f"{by.title}, {tr(by.better.value)}")
+        axes.grid(True)
+        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncol=2)
+
+    caption = tr("{score} of each candidate, from the best down.", score=tr(by.label))
+    return chart(draw, caption, found.verdict.sentences[0], (6.4, 1.2 + 0.35 * len(ranked)))

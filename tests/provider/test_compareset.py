@@ -1,0 +1,49 @@
+import csv
+
+import pytest
+from qgis.core import QgsProcessingException
+
+from tests.support.rasters import scene, write
+
+
+@pytest.fixture
+def folders(tmp_path):
+    for folder, offset in (("HR", 0), ("a", 300), ("b", 2)):
+        (tmp_path / folder).mkdir()
+        for item in (1, 2):
+            write(tmp_path / folder / f"{item}.tif", scene(64, 64) + offset * item)
+    (tmp_path / "a" / "stray.tif").write_text("no raster")
+    return {"FOLDER": tmp_path, "REFERENCE_FOLDER": tmp_path / "HR"}
+
+
+@pytest.mark.parametrize(
+    ("indexes", "score", "scale"), [(0, "Q2N", "one grey range"), (1, "SIMILARITY", "one ramp")]
+)
+def test_folders_to_tables(run, running, folders, tmp_path, indexes, score, scale):
+    log = running.Log()
+    found = run(
+        "compareset",
+        log,
+        **folders,
+        INDEXES=indexes,
+        OUTPUT_SUMMARY=tmp_path / "s.csv",
+        OUTPUT_TABLE="memory:",
+    )
+    assert (found["BEST_NAME"], found["PAIRS"], found["MISSING_FRACTION"]) == ("b", 4, 0)
+    pairs = [(row["CANDIDATE"], row["ITEM"], row["BIAS"]) for row in running.features(found["OUTPUT_TABLE"])]
+    assert pairs == [("a", "1", 300), ("a", "2", 600), ("b", "1", 2), ("b", "2", 4)]
+    best, other = csv.DictReader((tmp_path / "s.csv").read_text(encoding="utf-8-sig").splitlines())
+    assert (float(best["BIAS"]), float(best["BIAS_SD"])) == pytest.approx((3, 2**0.5))
+    assert float(best[score]) > float(other[score])
+    assert found["SUMMARY"] in log.lines and scale in log.text and "stray.tif" in log.text
+    assert log.percents == sorted(log.percents)
+
+
+@pytest.mark.parametrize("name", ["HR/1.tif", "b/2.tif", "a/stray.tif"])
+def test_no_output_replaces_a_raster_of_a_folder(run, folders, tmp_path, name):
+    before = (tmp_path / name).read_bytes()
+    (tmp_path / "link.csv").symlink_to(tmp_path / name)
+    for output in ("OUTPUT_TABLE", "OUTPUT_LATEX"):
+        with pytest.raises(QgsProcessingException, match="is an input"):
+            run("compareset", **folders, **{output: tmp_path / "link.csv"})
+    assert (tmp_path / name).read_bytes() == before
