@@ -138,6 +138,14 @@ class Destinations:
             details = QgsProcessingContext.LayerDetails(title, value.destinationProject, name)
             self.context.addLayerToLoadOnCompletion(address, details)
 
+    def protect(self, files: Sequence[str]) -> None:
+        """Let no output replace these inputs, which only the work has found."""
+        self.staging.inputs += tuple(files)
+        for name in self.paths:
+            output = self.results[name]
+            if os.path.exists(output) and any(same_file(output, file) for file in files):
+                raise input_error(os.path.basename(output))
+
     def wants(self, *names: str) -> bool:
         return any(name in self.paths or name in self._sinks for name in names)
 

@@ -25,8 +25,6 @@ from ..tool import Tool, Values
 from .coloursimilarity import colour_parameters, colour_settings
 from .referencequality import standard_parameters, standard_settings
 
-_LOGGED = 200
-
 
 class CompareSet(Tool):
     ID = "compareset"
@@ -145,7 +143,7 @@ class CompareSet(Tool):
 
     def work(self, arguments: Values, outputs: Destinations, walk: Walk) -> Values:
         found = compare_set(**arguments, preview=outputs.wants("OUTPUT_HTML"), walk=stage(walk, 0, 0.95))
-        outputs.staging.inputs += found.files
+        outputs.protect(found.files)
         for line in _log(found):
             outputs.feedback.pushInfo(line)
         for name, write in (("OUTPUT_HTML", write_report), ("OUTPUT_LATEX", write_latex)):
@@ -174,7 +172,7 @@ def _ramps(inputs: Inputs, reference: Source | None) -> Iterator[Ramp | None]:
 
 def _log(found: SetComparison) -> Iterator[str]:
     yield from (f"{name}: {value}" for name, value in found.facts)
-    yield from found.notes[:_LOGGED]
+    yield from found.notes
     for row in found.summary:
         means = ", ".join(f"{score.key} = {formatted(row[score.key])}" for score in found.main_scores)
         yield with_colon(row["CANDIDATE"], means)

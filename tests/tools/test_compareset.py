@@ -133,6 +133,15 @@ def test_colour_against_one_reference_gives_the_single_tools_values(tmp_path, ba
     assert list(map(scores_in, found.rows, singles)) == [single.scores for single in singles]
 
 
+def test_values_against_a_picture_share_their_limits(tmp_path):
+    picture = write(tmp_path / "picture.tif", scene(96, 128, 3, np.uint8))
+    paths = [write(tmp_path / f"{gain}.tif", gain * TRUTH[0]) for gain in (1, 2)]
+    limits = {"ramp_min": float(TRUTH[0].min()), "ramp_max": 2.0 * TRUTH[0].max()}
+    singles = [rsiqa.assess_colour_similarity(path, picture, **limits) for path in paths]
+    rows = rsiqa.compare_set(paths, picture, indexes="colour").rows
+    assert list(map(scores_in, rows, singles)) == [single.scores for single in singles]
+
+
 def test_bad_pairs_are_listed_and_the_means_stay_comparable(benchmark):
     (benchmark / "fine" / "img 3.tif").unlink()
     (benchmark / "broken").mkdir()
@@ -148,7 +157,7 @@ def test_bad_pairs_are_listed_and_the_means_stay_comparable(benchmark):
     ]
     assert [row["IN_MEANS"] for row in found.rows] == [1, 1, 1, 1, 0]
     notes = "\n".join(found.notes)
-    assert "fine was not scored on img 3: No file" in notes and "img 1.tif cannot be read" in notes
+    assert "fine was not scored on img 3: No file" in notes and "broken/img 1.tif cannot be read" in notes
     assert "2 of 3 items" in str(found.verdict) and "broken, empty" in str(found.verdict)
 
 
@@ -174,6 +183,7 @@ def test_a_real_folder_of_pictures(tmp_path):
             ("Baby", math.inf),
             ("城市 1", math.inf),
         ]
+        assert sum("not both georeferenced" in note for note in found.notes) == 1
         assert (found.summary[0]["PSNR"], found.summary[0]["PSNR_SD"]) == (math.inf, None)
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.errors import Cancelled, RsiqaError
 from ...core.numerics.arrays import Array, in_all_bands
 from ...core.numerics.regrid import nearest_weights
 from ...core.numerics.windows import Window
@@ -76,7 +77,9 @@ def crops_of(
     reference: SharedReference,
     indexes: Standard | Colour,
     walk: Walk,
-) -> Crops:
+) -> Crops | None:
+    """None if the candidates cannot be laid on one grid, which must not cost their scores."""
+
     def look(candidate: str) -> tuple[Array, Array]:
         pair = indexes.pair(reference.beside(item.rasters[candidate]))
 
@@ -88,13 +91,19 @@ def crops_of(
             planes = pixels.values.astype(float)
             if isinstance(indexes, Colour):
                 planes = indexes.colouring(pair).paint(PairPixels.of(pixels, pixels)).test / 255
-            return planes if pixels.valid is None else np.where(in_all_bands(pixels.valid), planes, np.nan)
+            valid = in_all_bands(pixels.valid)
+            return planes if valid is None else np.where(valid, planes, np.nan)
 
         return crop(pair.test, pair.conversion), crop(pair.reference, Conversion())
 
     names = candidates[:_MOST_CANDIDATES]
-    # On one thread, since all of them share the reference's cache.
-    tests, truths = zip(*run(replace(walk, threads=1), look, names))
+    try:
+        # On one thread, since all of them share the reference's cache.
+        tests, truths = zip(*run(replace(walk, threads=1), look, names))
+    except Cancelled:
+        raise
+    except RsiqaError:
+        return None
     planes = [truths[0], *tests]
     if isinstance(indexes, Standard):
         limits = stretch_limits(truths[0])

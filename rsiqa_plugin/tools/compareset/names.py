@@ -42,13 +42,18 @@ def claims(files: Sequence[str], references: Sequence[str]) -> dict[str, list[st
     known = {**by_core, **by_stem}
     parts = {file: _split(_plain(file), known) for file in files}
     usual = _usual_affixes([affixes for core, affixes in parts.values() if core], len(files))
-    fits: dict[str, dict[int, list[str]]] = defaultdict(lambda: defaultdict(list))
+    fits: dict[str, dict[tuple[bool, ...], list[str]]] = defaultdict(lambda: defaultdict(list))
     for file, (core, affixes) in parts.items():
         is_trusted = affixes == usual or all(map(_OF_RESULTS.fullmatch, affixes))
-        reference = _only(file, known[core]) if core and is_trusted else None
-        if reference is not None:
-            fits[reference][0 if file == reference else 2 if any(affixes) else 1].append(file)
+        own = _only(file, known[core]) if core and is_trusted else None
+        if own is not None:
+            fits[own][_misfit(file, own, affixes)].append(file)
     return {reference: found[min(found)] for reference, found in fits.items()}
+
+
+def _misfit(file: str, reference: str, affixes: tuple[str, str]) -> tuple[bool, bool, bool]:
+    # Beside baby_SR, a file called baby_HR is a copy of the reference and no result.
+    return bool(_OF_REFERENCES.search(_plain(file))), any(affixes), file != reference
 
 
 def has_affix(file: str, reference: str) -> bool:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...core.language import sentences, tr
+from ...core.language import enumerated, sentences, tr, with_colon
 from ...core.score import Better, Score, formatted
 from ...report.charts import COLOURS, Axes, chart, plain
 from ...report.parts import Figure, Page, Section, Table
@@ -46,9 +47,7 @@ def _sections(found: SetComparison) -> Iterator[Section]:
     text = [sentences(*found.scale_notes)] if found.scale_notes else []
     yield Section(tr("Scores"), text, tables=[_means(found, found.main_scores, found.how_to_read)])
     if found.gaps:
-        headings = [tr("Candidate"), tr("Item"), tr("Reason")]
-        table = Table(headings, found.gaps[:_LISTED], _shortened(len(found.gaps)), text_columns=3)
-        yield Section(tr("Pairs that were not scored"), tables=[table])
+        yield Section(tr("Pairs that were not scored"), tables=[_gaps(found)])
     has_items = len({row["ITEM"] for row in found.rows}) > 1
     tables = [_by_item(found)] if has_items and len(found.ranking.ranked) <= _MOST_COLUMNS else []
     yield Section(tr("Ranking"), figures=[_spread(found)], tables=tables, columns=1)
@@ -70,6 +69,14 @@ def _shortened(count: int) -> str:
         if count > _LISTED
         else ""
     )
+
+
+def _gaps(found: SetComparison) -> Table:
+    items = defaultdict(list)
+    for gap in found.gaps:
+        items[gap.candidate, gap.cause].append(gap.item)
+    rows = [[name, with_colon(enumerated(*own), cause)] for (name, cause), own in items.items()]
+    return Table([tr("Candidate"), tr("Items and cause")], rows, text_columns=2)
 
 
 def _side_by_side(found: SetComparison, crops: Crops) -> Section:

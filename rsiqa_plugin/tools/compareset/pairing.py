@@ -79,6 +79,9 @@ def paired(
         pairing = _with_one(
             groups or {name: [each] for name, each in zip(_names(sources), sources)}, reference
         )
+    if reference is None:
+        for item in pairing.items:
+            item.reference = _within(folder_name(reference_folder), item.reference)
     pairing.notes += listing.notes
     pairing.seen = [*sources, *others, *listing.seen]
     return pairing
@@ -107,6 +110,11 @@ def _names(sources: Sequence[Source]) -> list[str]:
         names = [longer(source) if counts[name] > 1 else name for name, source in zip(names, sources)]
     counts = Counter(names)
     return [f"{name} ({place})" if counts[name] > 1 else name for place, name in enumerate(names, 1)]
+
+
+def _within(folder: str, source: Source) -> Source:
+    """Messages must tell a result from its reference, which often has the same file name."""
+    return replace(source, name=f"{folder}/{source.label}")
 
 
 def _parent(source: Source) -> str:
@@ -146,7 +154,7 @@ def _by_name(groups: dict[str, list[Source]], references: list[Source]) -> Pairi
         for item in pairing.items:
             files = found.get(item.reference.label, [])
             if len(files) == 1:
-                item.rasters[candidate] = by_label[files[0]]
+                item.rasters[candidate] = _within(candidate, by_label[files[0]])
                 if has_affix(files[0], item.reference.label):
                     affixed.append(f"{files[0]} = {item.reference.label}")
             else:
@@ -168,4 +176,4 @@ def _cause(files: list[str], reference: str) -> str:
             reference=reference,
             names=enumerated(*files),
         )
-    return tr("No file is named like {reference}; add it, or give it that name.", reference=reference)
+    return tr("No file is named like the reference; add one, or rename it.")

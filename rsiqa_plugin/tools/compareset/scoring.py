@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from ...core.errors import Cancelled, RsiqaError
+from ...core.language import capital, tr
 from ...core.reference.pair import check_any_valid
 from ...core.result import Row
 from ...core.walk import Walk, stage, tell_progress
@@ -33,6 +34,18 @@ class Scored:
     places: dict[str, Place] = field(default_factory=dict)
     settings: Facts = field(default_factory=list)
     files: list[str] = field(default_factory=list)
+
+
+def _without_names(note: str, names: tuple[str, str]) -> str:
+    """So that a note which holds for many pairs is given once. A layer's name may be any word, and stays."""
+    if names[0] != names[1]:
+        roles = zip(names, (tr("the input"), tr("the reference")))
+        for name, role in sorted(roles, key=lambda each: -len(each[0])):
+            if "." in name:
+                note = (
+                    capital(note.replace(name, role)) if note.startswith(name) else note.replace(name, role)
+                )
+    return note
 
 
 class Scorer:
@@ -118,7 +131,7 @@ class Scorer:
                 scores = {score.key: found.scores[score.key] for score in self._indexes.scores}
                 scored.rows.append({"CANDIDATE": candidate, "ITEM": item.name, **scores})
                 for note in found.notes:
-                    scored.notes[note].append(f"{candidate}/{item.name}")
+                    scored.notes[_without_names(note, pair.names)].append(f"{candidate}/{item.name}")
                 scored.settings = scored.settings or found.settings
                 scored.files += found.files
                 places.add(found.layout, found.blocks[self._indexes.mapped])

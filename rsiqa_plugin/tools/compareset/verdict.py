@@ -57,7 +57,9 @@ def findings_of(ranking: Ranking, pairing: Pairing, scored: Scored) -> Iterator[
 def _winner(ranking: Ranking) -> Iterator[Finding]:
     key, ranked = ranking.by.key, ranking.ranked
     count = ranking.fewer.get(key, len(ranking.items))
-    fields = {"score": tr(ranking.by.label), "value": formatted(ranking.best[key])}
+    label = tr(ranking.by.label)
+    # Words lose their capital within a sentence, and an abbreviation keeps it.
+    fields = {"score": label.lower() if " " in label else label, "value": formatted(ranking.best[key])}
     result = tr("{score} {value}", **fields)
     if count > 1:
         result = tr("mean {score} {value} over {count} items", count=count, **fields)
