@@ -49,7 +49,7 @@ def diagnose(sample: Sample, reader: Callable[[Correction], ReadPair], search: b
     read = reader(NO_CORRECTION)
     places = sample.patches(read)
     patches = list(places.values())
-    check_any_valid((tr("The raster"), tr("the reference")), len(patches))
+    check_any_valid((tr("The raster"), tr("its reference")), len(patches))
     as_given = _moments(patches)
     shift = find_shift(read, sample.region, patches, search)
     removable = _removable(shift)

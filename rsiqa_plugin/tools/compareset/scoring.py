@@ -39,7 +39,7 @@ class Scored:
 def _without_names(note: str, names: tuple[str, str]) -> str:
     """So that a note which holds for many pairs is given once. A layer's name may be any word, and stays."""
     if names[0] != names[1]:
-        roles = zip(names, (tr("the input"), tr("the reference")))
+        roles = zip(names, (tr("the input"), tr("its reference")))
         for name, role in sorted(roles, key=lambda each: -len(each[0])):
             if "." in name:
                 note = (
