@@ -132,9 +132,9 @@ def _log(assessment: Assessment, feedback: QgsProcessingFeedback) -> None:
 def _write_raster(assessment: Assessment, outputs: Destinations, name: str) -> None:
     write_block_raster(assessment, outputs.paths[name])
     leading = assessment.leading
-    outputs.style(
-        name, partial(style_raster, legend_of(leading, assessment.blocks[leading.key])), leading.title
-    )
+    legend = legend_of(leading, assessment.blocks[leading.key])
+    band = list(assessment.blocks).index(leading.key) + 1
+    outputs.style(name, partial(style_raster, legend, band), leading.title)
 
 
 def _write_scores(assessment: Assessment, outputs: Destinations, name: str) -> None:

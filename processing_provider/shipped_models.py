@@ -21,7 +21,8 @@ MODEL_TEXTS = {
     "RATIO": phrase("The multispectral pixel size over the pan's. If empty, it is found from the rasters."),
     "SENSOR": phrase("Whose MTF is used wherever a raster is blurred or reduced."),
     "TABLE": phrase("Ranking"),
-    "BEST": phrase("Best candidate"),
+    "RECOMMENDED": phrase("Recommended candidate"),
+    "BEST": phrase("Candidate with the best IQ"),
 }
 
 
@@ -42,7 +43,8 @@ class ShippedModel(QgsProcessingModelAlgorithm):
                 parameter.setOptions([tr(option) for option in parameter.options()])
 
         for destination in self.destinationParameterDefinitions():
-            destination.setCreateByDefault(True)
+            # The paper's winner would load on top of the recommended raster.
+            destination.setCreateByDefault(not destination.name().upper().endswith("OUTPUT_BEST"))
 
     @classmethod
     def path(cls) -> str:
@@ -90,8 +92,9 @@ class CompareMethods(ShippedModel):
     ID = "comparepansharpening"
     TITLE = phrase("Compare pan-sharpening methods")
     HELP = phrase(
-        "Fuses a multispectral raster with its pan by all ten methods, and ranks the results by IQ. "
-        "It gives the ranking, a report and the best raster."
+        "Fuses a multispectral raster with its pan by every method, and recommends the one with the "
+        "highest fidelity. It gives that raster, the ranking, and a report with Wald's table for all the "
+        "methods."
     )
 
 

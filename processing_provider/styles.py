@@ -40,7 +40,7 @@ _OPACITY = 0.75
 _ZONE_OUTLINE = "#232323"
 
 
-def style_raster(legend: Sequence[LegendClass], layer: QgsRasterLayer) -> None:
+def style_raster(legend: Sequence[LegendClass], band: int, layer: QgsRasterLayer) -> None:
     low, high = legend[0].high, legend[-1].low
     ramp = QgsColorRampShader(low, high)
     ramp.setColorRampType(QgsColorRampShader.Type.Discrete)
@@ -49,7 +49,7 @@ def style_raster(legend: Sequence[LegendClass], layer: QgsRasterLayer) -> None:
     )
     shader = QgsRasterShader(low, high)
     shader.setRasterShaderFunction(ramp)
-    renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), 1, shader)
+    renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), band, shader)
     renderer.setClassificationMin(low)
     renderer.setClassificationMax(high)
     renderer.setOpacity(_OPACITY)
@@ -66,9 +66,9 @@ def style_blocks(legend: Sequence[LegendClass], key: str, layer: QgsVectorLayer)
     apply_rules(layer, _class_rules(legend, field_reference(layer, key)))
 
 
-def style_zones(legend: Sequence[LegendClass], scores: int, layer: QgsVectorLayer) -> None:
-    """By the first of the last `scores` fields, whatever the format has made of its name."""
-    field = QgsExpression.quotedColumnRef(layer.fields().names()[-scores])
+def style_zones(legend: Sequence[LegendClass], from_last: int, layer: QgsVectorLayer) -> None:
+    """By the field that is `from_last` from the end, whatever the format has made of its name."""
+    field = QgsExpression.quotedColumnRef(layer.fields().names()[-from_last])
     apply_rules(layer, _class_rules(legend, field), outline=_ZONE_OUTLINE)
 
 

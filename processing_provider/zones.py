@@ -78,8 +78,9 @@ def write_zones(zones: Zones, assessment: Assessment, outputs: Destinations, nam
             )
         )
     leading = assessment.leading
+    from_last = len(scores) - list(scores).index(leading.key)
     outputs.style(
-        name, partial(style_zones, legend_of(leading, scores[leading.key]), len(scores)), leading.title
+        name, partial(style_zones, legend_of(leading, scores[leading.key]), from_last), leading.title
     )
 
 

@@ -107,14 +107,19 @@ def compare_methods(shipped: Any, texts: dict[str, str]) -> None:
         "rank",
         "rsiqa:fusionquality",
         "Rank",
-        (2, 3.8),
+        (2, 4.8),
         FUSED=fused,
         SPECTRAL_WEIGHT="SPECTRAL_WEIGHT",
+        WALD=[Source.fromStaticValue(True)],
         **shared,
     )
-    builder.outputs(
-        "rank", {"OUTPUT_TABLE": texts["TABLE"], "OUTPUT_HTML": "Report", "OUTPUT_BEST": texts["BEST"]}
-    )
+    labels = {
+        "OUTPUT_RECOMMENDED": texts["RECOMMENDED"],
+        "OUTPUT_HTML": "Report",
+        "OUTPUT_TABLE": texts["TABLE"],
+        "OUTPUT_BEST": texts["BEST"],
+    }
+    builder.outputs("rank", labels)
     builder.save()
 
 

@@ -27,8 +27,8 @@ class FusionQuality(ScoringTool):
     TITLE = phrase("Pan-sharpening quality (IQ4, QNR)")
     HELP = (
         phrase(
-            "Recommends the best of some pan-sharpened rasters with no ground truth, and maps where each lost "
-            "colour or detail."
+            "Recommends the best of some pan-sharpened rasters with no ground truth, and maps where each "
+            "lost colour or detail."
         ),
         phrase(
             "Give the candidates with the multispectral and pan rasters that they were made from, as "

@@ -44,6 +44,8 @@ class Score:
     pooling: Pooling = Pooling.MEAN
     is_minor: bool = False
     """A report gives it a line of small print, and no row or column."""
+    leads: bool = False
+    """Layers are drawn by it, though released fields stand before it."""
     subject: str = ""
     """Whose score it is, where one map holds those of several rasters."""
     follows: str = ""

@@ -48,7 +48,9 @@ def pair_captions(assessment: Assessment) -> tuple[str, str]:
 def summary_table(assessment: Assessment, keys: Sequence[str] = (), caption: str = "") -> Table:
     """The assessment's rows: the columns that hold anything, then `keys` or every score."""
     rows = assessment.rows
-    columns = [c for c in assessment.columns if c.is_shown and any(row[c.key] not in ("", None) for row in rows)]
+    columns = [
+        c for c in assessment.columns if c.is_shown and any(row[c.key] not in ("", None) for row in rows)
+    ]
     keys = keys or [key for key in rows[0] if key in assessment.described]
     return Table(
         [*(tr(column.label) for column in columns), *(assessment.described[key].title for key in keys)],

@@ -85,8 +85,6 @@ class Assessment:
     files: tuple[str, ...]
     """The input files, which no output may replace."""
     thumbnail: Thumbnail | None
-    leads: str = ""
-    """The key of the block score that layers are drawn by, if it is not the first."""
 
     @property
     def verdict(self) -> Verdict:
@@ -98,7 +96,9 @@ class Assessment:
 
     @property
     def leading(self) -> Score:
-        return self.described[self.leads or next(iter(self.blocks))]
+        """The score that layers are drawn by."""
+        mapped = [self.described[key] for key in self.blocks]
+        return next((score for score in mapped if score.leads), mapped[0])
 
     @property
     def occupied(self) -> Array:

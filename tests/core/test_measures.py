@@ -13,6 +13,7 @@ from rsiqa_plugin.core.colour.subject import Pictures, colour_blocks
 from rsiqa_plugin.core.driver import Pass, run_measures
 from rsiqa_plugin.core.findings import Finding, Severity, Verdict
 from rsiqa_plugin.core.fusion import measures as fusion
+from rsiqa_plugin.core.fusion.panfit import PanFit
 from rsiqa_plugin.core.fusion.scoring import layers_in_memory
 from rsiqa_plugin.core.fusion.subject import Fusion
 from rsiqa_plugin.core.inspection import measures as inspection
@@ -64,7 +65,8 @@ def a_fusion(test, truth, valid):
     coarse = Pixels(TRUTH.reshape(3, 75, 4, 85, 4).mean(axis=(2, 4)), None)
     fused = [as_bands(each, valid) for each in (test, truth)]
     layers = layers_in_memory(["a", "b"], fused, coarse, as_bands(truth[1], valid), "generic", False)
-    return Fusion(layers, ["a", "b"], BLOCK, 0.5, 4000, [[(-900, 900)] * bands for bands in (1, 3, 3)])
+    limits = [[(-900, 900)] * bands for bands in (1, 3, 3)]
+    return Fusion(layers, ["a", "b"], BLOCK, 0.5, 4000, limits, PanFit(0.15, np.array([0.2, 0.6, 0.2]), 1))
 
 
 LISTS = {a_scene: scene_measures, a_comparison: reference, two_maps: colour, a_fusion: fusion}

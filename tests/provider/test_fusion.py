@@ -2,10 +2,12 @@
 
 import csv
 
+import numpy as np
 import pytest
-from qgis.core import QgsApplication
+from qgis.core import QgsApplication, QgsRasterLayer
 
 from rsiqa_plugin import assess_reference_quality, degrade, pansharpen
+from rsiqa_plugin.core.fusion.methods import METHODS
 from tests.support.rasters import named_bands, pan_pair, read
 
 
@@ -18,19 +20,26 @@ def test_the_truth_beats_upsampling_and_is_the_best_layer(run, tmp_path):
     ms, pan, truth = pan_pair(tmp_path)
     upsampled = run("pansharpen", MS=ms, PAN=pan, METHOD=9, OUTPUT="TEMPORARY_OUTPUT")["OUTPUT"]
     outputs = dict.fromkeys(
-        ("OUTPUT_RASTER", "OUTPUT_SCORES", "OUTPUT_TABLE", "OUTPUT_HTML", "OUTPUT_BEST"), "TEMPORARY_OUTPUT"
+        ("OUTPUT_SCORES", "OUTPUT_TABLE", "OUTPUT_HTML", "OUTPUT_BEST", "OUTPUT_RECOMMENDED"),
+        "TEMPORARY_OUTPUT",
     )
-    results = run("fusionquality", FUSED=[upsampled, truth], MS=ms, PAN=pan, **outputs)
-    assert results["BEST"] == truth and (read(results["OUTPUT_BEST"]) == read(truth)).all()
+    results = run(
+        "fusionquality", FUSED=[upsampled, truth], MS=ms, PAN=pan, OUTPUT_RASTER=tmp_path / "b.tif", **outputs
+    )
+    for name in ("BEST", "RECOMMENDED"):
+        assert results[name] == truth and (read(results[f"OUTPUT_{name}"]) == read(truth)).all()
+    assert results["SUMMARY"].startswith("truth.tif is recommended")
+    layer = QgsRasterLayer(results["OUTPUT_RASTER"])
+    assert layer.bandName(layer.renderer().band()).endswith("FIDELITY")
     assert [row["NAME"] for row in results["OUTPUT_TABLE"].getFeatures()] == ["truth.tif", "Plain upsampling"]
     blocks = named_bands(results["OUTPUT_RASTER"])
     assert blocks["SPECTRAL_1"].min() > 0.999 and (blocks["IQ"] == blocks["IQ_2"]).all()
 
 
-@pytest.mark.parametrize("name", ["comparepansharpening", "waldprotocol"])
-def test_the_models_are_valid(plugin, name):
+@pytest.mark.parametrize(("name", "outputs"), [("comparepansharpening", 4), ("waldprotocol", 3)])
+def test_the_models_are_valid(plugin, name, outputs):
     model = QgsApplication.processingRegistry().createAlgorithmById(f"rsiqa:{name}")
-    assert model.validate() == (True, []) and len(model.destinationParameterDefinitions()) == 3
+    assert model.validate() == (True, []) and len(model.destinationParameterDefinitions()) == outputs
 
 
 def test_comparing_methods_through_qgis_process(qgis_process, tmp_path):
@@ -38,16 +47,15 @@ def test_comparing_methods_through_qgis_process(qgis_process, tmp_path):
     outputs = {
         "rank:OUTPUT_TABLE": tmp_path / "a.csv",
         "rank:OUTPUT_HTML": tmp_path / "a.html",
-        "rank:OUTPUT_BEST": tmp_path / "a.tif",
+        "rank:OUTPUT_RECOMMENDED": tmp_path / "a.tif",
     }
     qgis_process.run("rsiqa:comparepansharpening", {"MS": ms, "PAN": pan, **outputs})
-    names = [row["NAME"] for row in table(tmp_path / "a.csv")]
-    assert len(set(names)) == 10 and names[0] != "Plain upsampling"
-    assert f"{names[0]} wins" in (tmp_path / "a.html").read_text() and read(tmp_path / "a.tif").shape == (
-        4,
-        240,
-        240,
-    )
+    rows = sorted(table(tmp_path / "a.csv"), key=lambda row: -float(row["FIDELITY"]))
+    report = (tmp_path / "a.html").read_text()
+    assert len({row["NAME"] for row in rows}) == len(METHODS) and rows[0]["FIDELITY_RANK"] == "1"
+    assert f"{rows[0]['NAME']} is recommended" in report and f"{float(rows[0]['WALD_Q2N']):.4f}" in report
+    pansharpen(ms, pan, tmp_path / "own.tif", method=METHODS[int(rows[0]["CANDIDATE"]) - 1].key)
+    np.testing.assert_allclose(read(tmp_path / "a.tif"), read(tmp_path / "own.tif").astype(float), atol=1)
 
 
 def test_walds_protocol_through_qgis_process(qgis_process, tmp_path):

@@ -52,8 +52,8 @@ def study(pairs, folder):
         "Place of IHS in detail",
         "Most detail",
         "Crossovers",
-        "Best IQ of ten",
-        "Best HQNR of ten",
+        "Best IQ of all",
+        "Best HQNR of all",
     ]
     tables = [markdown(headings, [findings(*each) for each in scores.items()])]
     for name, own in scores.items():

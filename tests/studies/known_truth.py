@@ -40,7 +40,9 @@ def made_pair(scene, optics, folder, side=384):
     ratio = optics.ratio
     sigma = ratio * np.sqrt(-2 * np.log(optics.mtf)) / np.pi
     centres = np.mgrid[: side // ratio, : side // ratio] * ratio + (ratio - 1) / 2
-    coarse = np.array([ndimage.map_coordinates(ndimage.gaussian_filter(band, sigma), centres) for band in truth])
+    coarse = np.array(
+        [ndimage.map_coordinates(ndimage.gaussian_filter(band, sigma), centres) for band in truth]
+    )
     pan = ndimage.gaussian_filter(np.tensordot(optics.pan_weights, truth, 1), optics.pan_blur)
     pan += np.random.default_rng(0).normal(0, optics.pan_noise * pan.std(), pan.shape)
     place = (500000, 10 * ratio, 0, 5400000, 0, -10 * ratio)
@@ -63,7 +65,9 @@ def _spoiled(fused, upsampled):
     spread = np.nanstd(fused, axis=(1, 2), keepdims=True)
 
     def blurred(sigma):
-        total, weight = (ndimage.gaussian_filter(x, (0, sigma, sigma)) for x in (np.nan_to_num(fused), 1.0 * valid))
+        total, weight = (
+            ndimage.gaussian_filter(x, (0, sigma, sigma)) for x in (np.nan_to_num(fused), 1.0 * valid)
+        )
         return np.where(valid, total / np.maximum(weight, 1e-6), np.nan)
 
     return {

@@ -6,7 +6,6 @@ from osgeo import gdal
 
 from rsiqa_plugin import Masking, RsiqaError, Walk, assess_fusion_quality, fusion_quality, pansharpen
 from rsiqa_plugin.core.fusion.iq4 import winning_ranges
-from rsiqa_plugin.core.fusion.methods import METHODS
 from rsiqa_plugin.core.numerics import arrays as core_arrays
 from tests.support.masks import slanted_footprint
 from tests.support.plain_indexes import assert_scores, formula_pair, plain_iq
@@ -93,7 +92,8 @@ def test_a_last_window_of_one_row_and_column(tmp_path):
 @pytest.mark.parametrize("pair", files("pairs", "*/"))
 def test_delivered_pairs(pair, tmp_path):
     ms, pan = pair / "ms.tif", pair / "pan.tif"
-    fused = {method.key: tmp_path / f"{method.key}.tif" for method in METHODS}
+    methods = ("upsampling", "hpf", "brovey", "gsa", "bdsd-pc", "bt-h", "mtf-glp-hpm")
+    fused = {method: tmp_path / f"{method}.tif" for method in methods}
     for method, path in fused.items():
         pansharpen(ms, pan, path, method=method)
     bands = gdal.Open(str(ms)).RasterCount
@@ -103,10 +103,12 @@ def test_delivered_pairs(pair, tmp_path):
     assert scores["upsampling"]["SPECTRAL"] > 0.999 and scores["copy"]["SPATIAL"] > 0.9999
     assert max(scores["upsampling"]["IQ"], scores["copy"]["IQ"]) < scores["hpf"]["IQ"]
     assert all(0 < row["HQNR"] < 1 for row in found.rows)
+    assert max(scores["upsampling"]["FIDELITY"], scores["copy"]["FIDELITY"]) < scores["hpf"]["FIDELITY"]
 
     subprocess.run(["gdal_pansharpen.py", "-q", pan, ms, tmp_path / "gdal.tif"], check=True)
     theirs = assess_fusion_quality([tmp_path / "gdal.tif"], ms, pan).scores
-    assert theirs["IQ"] == pytest.approx(scores["brovey"]["IQ"], abs=0.03)
+    # GDAL's is in the pan's units, which the detail does not depend on.
+    assert theirs["SPATIAL"] == pytest.approx(scores["brovey"]["SPATIAL"], abs=0.03)
 
 
 @pytest.mark.parametrize("pair", files("pairs", "l8_[ep]*/"))

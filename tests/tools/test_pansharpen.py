@@ -3,10 +3,11 @@ import subprocess
 import numpy as np
 import pytest
 from osgeo import gdal
-from scipy import ndimage
+from scipy import ndimage, optimize, stats
 
 from rsiqa_plugin import Walk, pansharpen
 from rsiqa_plugin.core.fusion.methods import METHODS
+from rsiqa_plugin.core.numerics.nonnegative import nonnegative_fit
 from tests.support.masks import slanted_footprint
 from tests.support.rasters import NORTH_UP, pan_pair, read, warped_to, write
 
@@ -18,13 +19,15 @@ def fused(ms, pan, tmp_path, **options):
     return read(tmp_path / "out.tif").astype(float)
 
 
-def test_brovey_is_gdals(tmp_path):
+def test_brovey_is_gdals_in_the_bands_units(tmp_path):
     ms, pan, _ = pan_pair(tmp_path)
     subprocess.run(["gdal_pansharpen.py", "-q", pan, ms, tmp_path / "gdal.tif"], check=True)
+    expected = read(tmp_path / "gdal.tif") * (read(ms).mean() / read(pan).mean())
     inner = np.s_[:, 8:-8, 8:-8]
-    np.testing.assert_allclose(
-        fused(ms, pan, tmp_path, method="brovey")[inner], read(tmp_path / "gdal.tif")[inner], atol=2
-    )
+    for own in (pan, write(tmp_path / "reflectance.tif", read(pan) / 1e4)):
+        np.testing.assert_allclose(
+            fused(ms, own, tmp_path, method="brovey")[inner], expected[inner], atol=2.5
+        )
 
 
 @pytest.mark.parametrize(
@@ -59,7 +62,85 @@ def test_methods_against_their_formulas(method, tmp_path):
     )
 
 
-@pytest.mark.parametrize("method", ["least-squares", "mtf-glp"])
+def seen_coarsely(planes, ratio=4):
+    """Through a Gaussian with a gain of 0.3 at the coarse Nyquist frequency, by one matrix for each axis."""
+    side = planes.shape[-1]
+    sigma = ratio * np.sqrt(-2 * np.log(0.3)) / np.pi
+    distances = np.arange(-side, 2 * side) - (np.arange(side // ratio)[:, None] + 0.5) * ratio + 0.5
+    before, within, after = np.split(stats.norm.pdf(distances, scale=sigma), 3, axis=1)
+    matrix = before[:, ::-1] + within + after[:, ::-1]
+    return matrix @ planes @ matrix.T
+
+
+def enlarged(planes, size, like, tmp_path):
+    return warped_to(
+        write(tmp_path / "coarse.tif", planes, affine=(500000, size, 0, 5400000, 0, -size)), like
+    )
+
+
+@pytest.mark.parametrize("method", ["gsa", "bdsd-pc", "bt-h", "mtf-glp-hpm"])
+def test_the_modern_methods_against_their_formulas(method, tmp_path):
+    ms, pan, _ = pan_pair(tmp_path, bands=3)
+    # With a little of the bands' own, the pan is no exact mix of them, and the fits have one answer.
+    pan = write(tmp_path / "pan.tif", (read(pan) * np.linspace(0.97, 1.03, 240)).astype(np.uint16))
+    e, p, m = warped_to(ms, pan), read(pan).astype(float), read(ms).astype(float)
+    low = enlarged(seen_coarsely(p), 40, pan, tmp_path)
+    centred = (e - e.mean(axis=(1, 2), keepdims=True)).reshape(3, -1).T
+
+    def gsa():
+        weights = np.linalg.lstsq(centred, (low - low.mean()).ravel(), rcond=None)[0]
+        intensity = (centred @ weights).reshape(p.shape)
+        gains = np.array([np.polyfit(intensity.ravel(), band.ravel(), 1)[0] for band in e])
+        return e + gains[:, None, None] * (p - low.mean() - intensity)
+
+    def bdsd_pc():
+        soft = enlarged(seen_coarsely(m), 160, ms, tmp_path)
+        design = np.array([*-soft, seen_coarsely(p)]).reshape(4, -1).T
+        weights = [optimize.nnls(design, detail.ravel())[0] for detail in m - soft]
+        return e + np.tensordot(weights, [*-e, p], 1)
+
+    def bt_h():
+        haze = e.min(axis=(1, 2), keepdims=True)
+        intensity = np.tensordot(optimize.nnls(centred, (low - low.mean()).ravel())[0], e - haze, 1)
+        matched = (p - low.mean()) * intensity.std() / low.std() + intensity.mean()
+        # The darkest pixels, where the ratio is held back, are not the paper's.
+        return np.where(intensity > 0.1 * intensity.mean(), (e - haze) * matched / intensity + haze, np.nan)
+
+    def mtf_glp_hpm():
+        gains, means = e.std(axis=(1, 2), keepdims=True) / low.std(), e.mean(axis=(1, 2), keepdims=True)
+        return e * ((p - p.mean()) * gains + means) / ((low - p.mean()) * gains + means)
+
+    expected = {"gsa": gsa, "bdsd-pc": bdsd_pc, "bt-h": bt_h, "mtf-glp-hpm": mtf_glp_hpm}[method]()
+    errors = np.abs(fused(ms, pan, tmp_path, method=method, walk=Walk(window=64)) - expected.clip(0))
+    assert np.isnan(errors).mean() < 0.2 and np.nanmax(errors) < 2
+
+
+def test_nonnegative_least_squares_is_scipys():
+    rng = np.random.default_rng(0)
+    for _ in range(20):
+        design = rng.normal(size=(60, 9)) * rng.lognormal(0, 3, 9) + rng.normal(size=(60, 1))
+        target = rng.normal(size=60)
+        ours = nonnegative_fit(design.T @ design, design.T @ target)
+        np.testing.assert_allclose(ours, optimize.nnls(design, target)[0], rtol=1e-6, atol=1e-9)
+
+
+def test_a_band_outside_the_pans_spectrum_is_named_if_the_method_spoils_it(tmp_path):
+    ms, pan, _ = pan_pair(tmp_path, bands=3)
+    cirrus = np.random.default_rng(0).normal(5000, 10, (1, 60, 60))
+    values = np.concatenate([read(ms), cirrus]).astype(np.uint16)
+    with_cirrus = write(tmp_path / "four.tif", values, affine=(500000, 40, 0, 5400000, 0, -40))
+
+    def warnings(source, method):
+        return [
+            note for note in pansharpen(source, pan, tmp_path / "f.tif", method=method) if "spoils" in note
+        ]
+
+    (warning,) = warnings(with_cirrus, "brovey")
+    assert warning.startswith("Band 4 ") and "Brovey spoils it" in warning
+    assert not warnings(with_cirrus, "mtf-glp") and not warnings(ms, "brovey")
+
+
+@pytest.mark.parametrize("method", ["least-squares", "mtf-glp", "gsa", "bdsd-pc", "mtf-glp-hpm"])
 def test_the_mtf_methods_come_far_nearer_the_truth_than_upsampling(method, tmp_path):
     ms, pan, truth = pan_pair(tmp_path, bands=3)
     errors = [

@@ -32,7 +32,7 @@ _CELL = 32
 _FLAT = 1e-3
 # A pan is softer than the ground that it shows, so the target is the pan under this much unsharp masking.
 _SHARPENING = 0.7
-# Up to the first of these shares of the pan's detail, a candidate adds none. It loses nothing from the second.
+# Shares of the pan's detail. Up to the first, a candidate adds none, and from the second it loses nothing.
 NO_DETAIL = 0.15
 _SOME_DETAIL = 0.3
 SOUND = 0.9
@@ -43,6 +43,7 @@ FIDELITY = Score(
     Better.HIGHER,
     phrase("Judge by this: how well the raster explains both of its inputs, up to 1. Over 0.9 is sound."),
     breaks=(0.7, 0.8, SOUND, 0.95),
+    leads=True,
 )
 
 
@@ -60,7 +61,7 @@ def detail_factor(added_detail: Array) -> float:
 
 class _Part(NamedTuple):
     sums: Array
-    """For each candidate: its two matches times their pixels, those pixels, and its detail times the pan's."""
+    """For each candidate: its two matches times their pixels, those pixels, and its added detail."""
     pan_detail: float
     """The sum of its squares."""
     where: Window
@@ -162,7 +163,8 @@ class _Targets:
         self._edges = [block_edges(0, side, _CELL) for side in window.shape]
         low_pan, covered = self._coarsened(stack.pan)
         self._valid = both(clear_windows(stack.mask(window.grown(1)), 3), in_all_bands(covered))
-        self.counts = block_sums(np.broadcast_to(both(self._valid, np.array(True)), window.shape), *self._edges)
+        counted = np.ones(window.shape, bool) if self._valid is None else self._valid
+        self.counts = block_sums(counted, *self._edges)
 
         self._colours = self._floats(stack.multispectral)
         self._colour_contrast = self._variances(self._colours) + (_FLAT * fusion.data_range) ** 2

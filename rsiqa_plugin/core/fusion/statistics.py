@@ -32,10 +32,10 @@ class Tally:
     @classmethod
     def of(cls, samples: Array) -> Tally:
         """From one row of valid values for each plane."""
-        count = samples.shape[1]
+        planes, count = samples.shape
         mean = samples.sum(axis=1, dtype=float) / max(count, 1)
         deviations = samples - mean[:, None]
-        covariance = row_products(deviations, deviations) / max(count, 1)
+        covariance = row_products(deviations, deviations) / count if count else np.zeros((planes, planes))
         variance = covariance.diagonal()
         parts = np.broadcast_arrays(
             np.array(count), mean[:, None], mean, variance[:, None], variance, covariance

@@ -163,7 +163,6 @@ def assess_fusion_quality(
         ],
         files=overlap.files,
         thumbnail=thumbnail,
-        leads=FIDELITY.key,
     )
 
 
@@ -173,7 +172,7 @@ def _sample_pan(thumbnail: Thumbnail, tile: FusionTile) -> None:
 
 def _described(names: list[str]) -> dict[str, Score]:
     own = [
-        replace(score, key=f"{score.key}_{place}", subject=name)
+        replace(score, key=f"{score.key}_{place}", subject=name, leads=False)
         for place, name in enumerate(names, 1)
         for score in (*iq4.MAPPED, FIDELITY)
     ]

@@ -45,7 +45,9 @@ def _shortlist(fusion: Fusion, interest: Array) -> list[Window]:
     """Round the blocks where `interest` is highest."""
     blocks = np.transpose(np.unravel_index(np.argsort(-interest, axis=None)[:_SHORTLISTED], interest.shape))
     whole = Window.whole(fusion.shape)
-    return list(dict.fromkeys(whole.square_round((block + 0.5) * fusion.block_size, _SIDE) for block in blocks))
+    return list(
+        dict.fromkeys(whole.square_round((block + 0.5) * fusion.block_size, _SIDE) for block in blocks)
+    )
 
 
 def _crop(layer: Layer, bands: list[int], window: Window, side: int, walk: Walk) -> Array:

@@ -58,7 +58,11 @@ def _at_a_glance(assessment: Assessment, best: Row) -> Section:
     figures = [
         _crop(assessment, "MS", tr("Multispectral, upsampled")),
         _crop(assessment, "PAN", tr("Pan")),
-        _crop(assessment, best["CANDIDATE"], tr("Recommended: {name}", name=best["NAME"]) if others else best["NAME"]),
+        _crop(
+            assessment,
+            best["CANDIDATE"],
+            tr("Recommended: {name}", name=best["NAME"]) if others else best["NAME"],
+        ),
     ]
     if by_iq is not best:
         figures.append(_crop(assessment, by_iq["CANDIDATE"], tr("IQ's choice: {name}", name=by_iq["NAME"])))
@@ -68,7 +72,10 @@ def _at_a_glance(assessment: Assessment, best: Row) -> Section:
     top, left, bottom, right = assessment.evidence["crop place"].tolist()
     text = tr(
         "Where they differ most: rows {top} to {bottom} and columns {left} to {right}, under one stretch.",
-        top=top, bottom=bottom - 1, left=left, right=right - 1,
+        top=top,
+        bottom=bottom - 1,
+        left=left,
+        right=right - 1,
     )
     return Section(tr("Side by side"), [text], figures, columns=len(figures))
 
@@ -116,7 +123,10 @@ def _wald(assessment: Assessment) -> Section:
         sample = tr(
             "The scene is large, so this is a sample: rows {top} to {bottom} and columns {left} to {right} "
             "of the multispectral raster.",
-            top=top, bottom=bottom - 1, left=left, right=right - 1,
+            top=top,
+            bottom=bottom - 1,
+            left=left,
+            right=right - 1,
         )
         text = sentences(text, sample)
     table = Table([tr("Method"), *_WALD_HEADINGS, tr("Fidelity"), "IQ", "HQNR"], cells)

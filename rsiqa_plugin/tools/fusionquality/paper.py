@@ -28,7 +28,12 @@ def paper_sections(assessment: Assessment) -> list[Section]:
     )
     bars = [_bars(rows, "SPECTRAL", tr("Spectral quality")), _bars(rows, "SPATIAL", tr("Spatial quality"))]
     return [
-        Section(tr("The paper's ranking, by IQ"), [text], bars, [summary_table(assessment, keys) for keys in _TABLES]),
+        Section(
+            tr("The paper's ranking, by IQ"),
+            [text],
+            bars,
+            [summary_table(assessment, keys) for keys in _TABLES],
+        ),
         _weight_section(rows, float(assessment.evidence["weight"])),
     ]
 

@@ -16,6 +16,7 @@ from ...core.errors import Cancelled, RsiqaError
 from ...core.fusion.methods import METHODS
 from ...core.language import tr
 from ...core.numerics.arrays import Array, number
+from ...core.numerics.regrid import Axis
 from ...core.numerics.windows import Window
 from ...core.result import Result
 from ...core.walk import Walk, stage
@@ -96,11 +97,21 @@ def _scores(inputs: FusionInputs, window: Window, folder: str, walk: Walk) -> Ar
         start, middle, stop = edges[2 * place : 2 * place + 3]
         fused = os.path.join(folder, f"{method.key}.tif")
         pansharpen(
-            reduced[0], reduced[1], fused, method=method.key, sensor=sensor, masking=masking,
+            reduced[0],
+            reduced[1],
+            fused,
+            method=method.key,
+            sensor=sensor,
+            masking=masking,
             walk=stage(walk, start, middle),
         )
         scores = assess_reference_quality(
-            fused, truth, ratio=ratio, masking=masking, blocks=False, preview=False,
+            fused,
+            truth,
+            ratio=ratio,
+            masking=masking,
+            blocks=False,
+            preview=False,
             walk=stage(walk, middle, stop),
         ).scores
         table.append([scores[key] for key in WALD_KEYS])
@@ -110,16 +121,15 @@ def _scores(inputs: FusionInputs, window: Window, folder: str, walk: Walk) -> Ar
 def _write_parts(inputs: FusionInputs, window: Window, multispectral: str, pan: str, walk: Walk) -> None:
     coarse, fine = inputs.multispectral.grid, inputs.pan.grid
     if inputs.down.by_shape and inputs.down.axes:
-        coarse, fine = _placed_by(inputs.down)
+        coarse, fine = _placed_by(inputs.down, *inputs.down.axes)
     names = (inputs.pan.name, inputs.multispectral.name)
     under = Alignment.of(coarse.cropped(window), fine, names).overlap()
     write_part(multispectral, inputs.multispectral, window, coarse.cropped(window), stage(walk, 0, 0.3))
     write_part(pan, inputs.pan, under, fine.cropped(under), stage(walk, 0.3, 1))
 
 
-def _placed_by(down: Alignment) -> tuple[Grid, Grid]:
+def _placed_by(down: Alignment, rows: Axis, columns: Axis) -> tuple[Grid, Grid]:
     """Grids in the pan's pixels, for a pair that is not georeferenced, so that parts of it still line up."""
-    rows, columns = down.axes or ()
     left, top = (axis.start - axis.step / 2 for axis in (columns, rows))
     return (
         Grid(down.target.shape, "", (left, columns.step, 0, -top, 0, -rows.step)),

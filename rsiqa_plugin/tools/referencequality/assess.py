@@ -27,6 +27,7 @@ from ...results.assessment import Assessment, BlockLayout, Column
 from ...results.facts import yes_or_no
 from ...results.thumbnail import Thumbnail
 from ..comparing import RasterPair, Survey, Surveyor, open_pair
+from .overall import with_overall_columns
 
 _WINDOW = 576
 # The input's histogram only tells its scale, which a sample does as well.
@@ -131,7 +132,7 @@ def compare_pair(
     result = run_measures(MEASURES, [Pass(comparison, over_windows, watch)], overlap.base.view)
     result |= explained(found, coregister, match_levels)
     scale_notes = () if pair.correction.sets_scale else _scale_notes(*histograms)
-    return Assessment(
+    assessment = Assessment(
         **vars(replace(result, notes=[*pair.notes, *result.notes, *scale_notes])),
         tool="referencequality",
         described=by_key(SCORES),
@@ -150,6 +151,7 @@ def compare_pair(
         files=overlap.files,
         thumbnail=thumbnail,
     )
+    return with_overall_columns(assessment, pair.test)
 
 
 def _first_pass(pair: RasterPair, walk: Walk) -> Survey:

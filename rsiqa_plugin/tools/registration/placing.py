@@ -150,14 +150,18 @@ def placings(test: Raster, reference: Raster) -> list[Placing]:
         **fields,
     )
     found = [Placing(own, other, names, False, (by_corner,))]
-    down, across = np.divide(own.shape, other.shape).tolist()
-    if own.shape != other.shape and abs(down / across - 1) < _SAME_PROPORTIONS:
+    corner, (down, across) = test.grid.extent.seen_from(reference.grid.extent)
+    is_reduced = bool(test.grid.ground or reference.grid.ground)
+    if (own.shape != other.shape or is_reduced) and abs(down / across - 1) < _SAME_PROPORTIONS:
         by_ground = tr(
             "{target} and {source} are not both georeferenced, so they were taken to cover the same ground.",
             **fields,
         )
-        stretched = other.resampled(Window.whole(other.shape), other.shape, (down, across))
+        top, left = np.array(corner).tolist()
+        stretched = other.resampled(Window(top, left, 0, 0), other.shape, (down, across))
         found.append(Placing(own, stretched, names, False, (by_ground,)))
+        if is_reduced and own.shape == other.shape:
+            return found[1:]  # it differs from the first only by the correction of an aligned copy
     return found
 
 
