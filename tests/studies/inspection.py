@@ -21,15 +21,7 @@ from .tables import markdown
 def inspected(path, settings):
     raster = open_for_inspection(path, None, Masking())
     found = inspect_raster(
-        raster,
-        find_specification("standard"),
-        None,
-        None,
-        128,
-        None,
-        Walk(threads=1),
-        preview=False,
-        settings=settings,
+        raster, find_specification("standard"), None, settings, None, Walk(threads=1), preview=False
     )
     return {"status": found.status, "faults": set(found.faults), "scores": found.scores}
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..blocks import BlockGrid
 from ..numerics.arrays import Array
-from ..numerics.outlines import outlines
+from ..numerics.outlines import largest_regions
 from ..numerics.regions import labelled
 from ..result import Feature, Geometry, Result, Row
 from ..score import Pooling, listed
@@ -40,7 +40,9 @@ def places_of(checks: Sequence[Check], result: Result, blocks: BlockGrid) -> lis
         found = list(_drawn(own[0], result))
         for check in own:
             found = found or list(_faulty_blocks(check, result, blocks))
-        found = found or [replace(each, values=_values(own[0])) for _, each in _regions(occupied, blocks)]
+        found = found or [
+            replace(each, values=_values(own[0])) for _, each in _regions(occupied, occupied, blocks)
+        ]
         places += found[:_MOST_A_FAULT]
     return places
 
@@ -73,18 +75,16 @@ def _faulty_blocks(check: Check, result: Result, blocks: BlockGrid) -> Iterator[
     if values is None or (check.bands and key not in _OF_WORST_BAND):
         return
     mildest = [limit for limit in check.requirement.limits if limit.is_upper == check.limit.is_upper][-1]
-    for region, feature in _regions(mildest.is_broken_by(values), blocks):
-        worst = values[region].max() if mildest.is_upper else values[region].min()
+    for inside, feature in _regions(mildest.is_broken_by(values), values, blocks):
+        worst = inside.max() if mildest.is_upper else inside.min()
         yield replace(feature, values={**_values(check), "VALUE": float(worst)})
 
 
-def _regions(mask: Array, blocks: BlockGrid) -> Iterator[tuple[Array, Feature]]:
-    """The largest first."""
+def _regions(mask: Array, values: Array, blocks: BlockGrid) -> Iterator[tuple[Array, Feature]]:
+    """Each one's `values` and its polygon, the largest first."""
     labels, _ = labelled(mask)
-    for label in np.argsort(-np.bincount(labels.ravel())[1:], kind="stable")[:_MOST_A_FAULT] + 1:
-        region = labels == label
-        outer, *holes = (
-            [(float(blocks.column_edges[column]), float(blocks.row_edges[row])) for row, column in ring]
-            for ring in outlines(region)
-        )
-        yield region, Feature({}, Geometry.POLYGON, outer, holes)
+    edges = blocks.row_edges, blocks.column_edges
+    for box, region, (outer, *holes) in largest_regions(
+        labels, np.bincount(labels.ravel()), edges, _MOST_A_FAULT
+    ):
+        yield box.cut(values)[region], Feature({}, Geometry.POLYGON, outer, holes)

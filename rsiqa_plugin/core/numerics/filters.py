@@ -40,6 +40,10 @@ def _banded(bank: tuple[Taps, ...], step: int, dtype: str) -> Array:
 
 def product(matrix: Array, columns: Array, out: Array) -> None:
     """`out = matrix @ columns`, in pieces small enough to stay on the calling thread."""
+    if matrix.ndim == columns.ndim == 2 and min(out.shape) == 1:
+        # BLAS starts its threads for a single row or column much sooner than for a matrix.
+        np.einsum("ij,jk->ik", matrix, columns, out=out)
+        return
     piece = max(_SERIAL_PRODUCT // (matrix.shape[-2] * matrix.shape[-1]), 16)
     for start in range(0, columns.shape[-1], piece):
         np.matmul(matrix, columns[..., start : start + piece], out=out[..., start : start + piece])

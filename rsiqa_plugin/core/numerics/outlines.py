@@ -1,17 +1,36 @@
-"""The outline of a region of a mask, along the edges of its cells."""
+"""The outlines of the regions of a mask, along the edges of its cells."""
 
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterator
 
 import numpy as np
 
 from .arrays import Array
+from .regions import bounding_boxes
+from .windows import Window
 
 Corner = tuple[int, int]
 
 # Clockwise round a cell: where each side starts, and its step.
 _SIDES = (((0, 0), (0, 1)), ((0, 1), (1, 0)), ((1, 1), (0, -1)), ((1, 0), (-1, 0)))
+
+
+def largest_regions(
+    labels: Array, areas: Array, edges: tuple[Array, Array], most: int
+) -> Iterator[tuple[Window, Array, list[list[tuple[float, float]]]]]:
+    """Each one's box, its cells in that box, and its rings as (x, y) on the row and column `edges`."""
+    rows, columns = edges
+    boxes = bounding_boxes(labels)
+    for label in np.argsort(-areas[1:], kind="stable")[:most] + 1:
+        box = Window(*boxes[:, label])
+        region = box.cut(labels) == label
+        rings = [
+            [(float(columns[box.left + column]), float(rows[box.top + row])) for row, column in ring]
+            for ring in outlines(region)
+        ]
+        yield box, region, rings
 
 
 def outlines(region: Array) -> list[list[Corner]]:

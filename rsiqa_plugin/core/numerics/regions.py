@@ -45,6 +45,19 @@ def labelled(mask: Array) -> tuple[Array, int]:
     return numbers[runs], len(distinct) - 1
 
 
+def bounding_boxes(labels: Array) -> Array:
+    """The top, left, bottom and right of each region, as four rows."""
+    places = np.nonzero(labels)
+    own = labels[places]
+    boxes = np.zeros((4, labels.max() + 1), np.int64)
+    order = np.argsort(own, kind="stable")
+    starts = np.flatnonzero(np.diff(own[order], prepend=0))
+    for axis, along in enumerate(places):
+        boxes[axis, 1:] = np.minimum.reduceat(along[order], starts)
+        boxes[axis + 2, 1:] = np.maximum.reduceat(along[order], starts) + 1
+    return boxes
+
+
 def neighbourhood_sums(values: Array, reach: int) -> Array:
     """The sum within `reach` rows and columns of each place, with 0 beyond the edges."""
     size = 2 * reach + 1

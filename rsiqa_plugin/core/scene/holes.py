@@ -11,9 +11,9 @@ from ..measure import Measure
 from ..numerics.arrays import Array, divide
 from ..numerics.cellsums import CellPart, CellSums
 from ..numerics.filters import any_within
-from ..numerics.outlines import outlines
-from ..numerics.regions import grown, labelled, neighbourhood_sums
-from ..numerics.windows import Window, block_sums
+from ..numerics.outlines import largest_regions
+from ..numerics.regions import bounding_boxes, grown, labelled, neighbourhood_sums
+from ..numerics.windows import block_sums
 from ..result import Feature, Geometry, Result
 from ..score import PIXELS, Better, Pooling, Score
 from .black import MARGIN, black_planes, opened, scan_gaps, zero_patches
@@ -103,30 +103,9 @@ class Holes(Measure[Band, BandTile, dict[str, CellPart]]):
 
     def _outlined(self, labels: Array, areas: Array) -> Iterator[Feature]:
         grid = self._cells.grid
-        boxes = _boxes(labels)
-        for label in np.argsort(-areas[1:], kind="stable")[:_MOST_OUTLINES] + 1:
-            box = Window(*boxes[:, label])
-            outer, *inner = (
-                [
-                    (float(grid.column_edges[box.left + column]), float(grid.row_edges[box.top + row]))
-                    for row, column in ring
-                ]
-                for ring in outlines(box.cut(labels) == label)
-            )
+        edges = grid.row_edges, grid.column_edges
+        for _, _, (outer, *inner) in largest_regions(labels, areas, edges, _MOST_OUTLINES):
             yield Feature({"FAULT": "holes", "BAND": self.subject.number}, Geometry.POLYGON, outer, inner)
-
-
-def _boxes(labels: Array) -> Array:
-    """The top, left, bottom and right of each region, as four rows."""
-    places = np.nonzero(labels)
-    own = labels[places]
-    boxes = np.zeros((4, labels.max() + 1), np.int64)
-    order = np.argsort(own, kind="stable")
-    starts = np.flatnonzero(np.diff(own[order], prepend=0))
-    for axis, along in enumerate(places):
-        boxes[axis, 1:] = np.minimum.reduceat(along[order], starts)
-        boxes[axis + 2, 1:] = np.maximum.reduceat(along[order], starts) + 1
-    return boxes
 
 
 def _outside(empty: Array) -> Array:
@@ -166,7 +145,7 @@ def _are_frayed(labels: Array, missing: Array, cells: CellSums) -> Array:
 
 def _are_lines(labels: Array, areas: Array, cells: CellSums) -> Array:
     """Which regions are a few whole or half rows or columns. They count as dropped lines."""
-    boxes = _boxes(labels)
+    boxes = bounding_boxes(labels)
     spans = boxes[2:] - boxes[:2]
     found = np.zeros(len(areas), bool)
     for axis in (0, 1):

@@ -12,7 +12,7 @@ from ...core.inspection.measures import MEASURES
 from ...core.inspection.specification import parse_specification
 from ...core.inspection.verdict import worst_checks
 from ...core.language import tr
-from ...core.scene.subject import BLOCK_SIZE
+from ...core.scene.subject import Settings
 from ...core.walk import Walk, stage
 from ...raster.filenames import is_named_as_mask
 from ...raster.fill import searched_for_fill
@@ -20,6 +20,7 @@ from ...raster.reader import Raster
 from ...raster.source import Lines, Masking, Source
 from ..inspection.assess import Inspection, inspect_raster, open_for_inspection
 from ..inspection.evidence import evidence_of
+from ..inspection.seams import in_pixels
 from ..screen.job import Job
 from . import trace
 from .tile import fit_to_send
@@ -98,12 +99,10 @@ class AcceptanceJob(Job):
     def _inspected(self, raster: Raster, walk: Walk) -> Inspection:
         specification = parse_specification(self.specification, "")
         lines = tuple(bytes.fromhex(line) if line.startswith("0") else line for line in self.seams)
-        seams = Lines(lines, self.seams_crs) if lines else None
+        settings = Settings(seams=in_pixels(Lines(lines, self.seams_crs) if lines else None, raster.grid))
 
         def inspected(reference: Source | None) -> Inspection:
-            return inspect_raster(
-                raster, specification, reference, seams, BLOCK_SIZE, None, walk, preview=False
-            )
+            return inspect_raster(raster, specification, reference, settings, None, walk, preview=False)
 
         if self.reference is None:
             return inspected(None)

@@ -119,15 +119,9 @@ def inspect(
     walk = walk or Walk()
     # Only under a mask is the raster walked again for its picture.
     share = _CHECKS_SHARE if preview and raster.mask else 1
+    settings = Settings(block_size=block_size, seams=in_pixels(seams, raster.grid))
     found = inspect_raster(
-        raster,
-        chosen,
-        reference,
-        seams,
-        block_size,
-        data_range,
-        stage(walk, 0, share),
-        preview=preview,
+        raster, chosen, reference, settings, data_range, stage(walk, 0, share), preview=preview
     )
     if preview:
         found = replace(found, pictures=evidence_of(found, raster, stage(walk, share, 1)))
@@ -147,15 +141,12 @@ def inspect_raster(
     raster: Raster,
     specification: Specification,
     reference: SourceLike | None,
-    seams: Lines | None,
-    block_size: int,
+    settings: Settings,
     data_range: float | None,
     walk: Walk,
     *,
     preview: bool,
-    settings: Settings | None = None,
 ) -> Inspection:
-    settings = replace(settings or Settings(), block_size=block_size, seams=in_pixels(seams, raster.grid))
     position = position_of(raster, reference, stage(walk, 0, 1 - _WALK_SHARE))
     scene = _measured(raster, settings, data_range, stage(walk, 1 - _WALK_SHARE, 1), preview=preview)
     result = Result(*(getattr(scene, each.name) for each in fields(Result)))

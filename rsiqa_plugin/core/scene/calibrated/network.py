@@ -36,11 +36,7 @@ class Network:
             values = start
             for layer in layers:
                 sums = np.empty((len(layer), len(inputs)), np.float32)
-                if min(sums.shape) > 1:
-                    product(layer[:, :-1], values, sums)
-                else:
-                    # BLAS starts its threads for a single row or column much sooner than for a matrix.
-                    np.einsum("ij,jk->ik", layer[:, :-1], values, out=sums)
+                product(layer[:, :-1], values, sums)
                 sums += layer[:, -1:]
                 values = np.tanh(sums)
             outputs.append(sums)  # the last layer has no tanh
