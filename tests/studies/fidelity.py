@@ -49,7 +49,8 @@ def agreement(rows, key):
 def _summary(title, trials):
     cells = []
     for key in SCORES:
-        scored = [rows for rows in trials.values() if rows["mtf-glp"][key] is not None]
+        # A constant band makes HQNR 0 for every candidate, which gives no order.
+        scored = [rows for rows in trials.values() if rows["mtf-glp"][key]]
         correlations, losses = np.transpose([agreement(rows, key) for rows in scored])
         cells.append([key, correlations.min(), np.median(correlations), correlations.max(), losses.max()])
     headings = ["Score", "Lowest rank correlation", "Median", "Highest", "Most Q2n lost by its winner"]
