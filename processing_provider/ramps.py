@@ -2,15 +2,39 @@
 
 from __future__ import annotations
 
+import os
+
 from qgis.core import QgsColorRampShader, QgsRasterLayer, QgsSingleBandPseudoColorRenderer, QgsStyle
 
 from ..rsiqa_plugin.core.colour.ramp import DISCRETE, EXACT, LINEAR, Ramp, turbo
+from ..rsiqa_plugin.core.colour.scientific import (
+    looks_like_a_path,
+    reversed_ramp,
+    scientific_ramp,
+    unknown_name,
+    without_reversal,
+)
 from ..rsiqa_plugin.core.language import tr
 
 _STEPS = 256
 
 
 def named_ramp(name: str) -> Ramp | None:
+    """QGIS's ramp of that name, or else a scientific one. None if `name` is a file's path."""
+    plain, is_reversed = without_reversal(name)
+    ramp = _style_ramp(name)
+    if ramp is None and is_reversed:
+        forward = _style_ramp(plain)
+        ramp = reversed_ramp(forward) if forward else None
+    if ramp or looks_like_a_path(name) or os.path.isfile(name):
+        return ramp
+    ramp = scientific_ramp(name)
+    if ramp is None:
+        raise unknown_name(name, QgsStyle.defaultStyle().colorRampNames())
+    return ramp
+
+
+def _style_ramp(name: str) -> Ramp | None:
     if name.lower() == "turbo":
         return turbo()
     style = QgsStyle.defaultStyle()

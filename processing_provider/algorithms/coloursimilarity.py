@@ -48,7 +48,8 @@ class ColourSimilarity(ScoringTool):
 
 def colour_parameters() -> list[parameters.Parameter]:
     ramp_help = tr(
-        "A QGIS ramp's name, or the path of a .qml style or a colour-map file. "
+        "The name of a QGIS ramp or a scientific one (jet, viridis, or jet_r for jet reversed), "
+        "or the path of a .qml style or a colour-map file. "
         "If empty: the pseudocolour style of the reference, else of the input, else Turbo."
     )
     limit_help = tr("If empty: the style's own limit, or else the reference's extreme value.")

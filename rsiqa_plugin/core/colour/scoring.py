@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,7 @@ from ..numerics.histogram import histogram_of
 from ..reference.pair import Conversion, check_any_valid, pair_in_memory
 from ..result import Scores
 from .measures import MEASURES
+from .named import find_ramp
 from .painting import check_picture, choose_colouring
 from .ramp import Ramp
 from .subject import COLUMNS, ROWS, Pictures, colour_blocks
@@ -40,7 +42,7 @@ def colour_similarity(
     valid: ArrayLike | None = None,
     columns: int = COLUMNS,
     rows: int = ROWS,
-    ramp: Ramp | None = None,
+    ramp: Ramp | str | os.PathLike[str] | None = None,
     ramp_min: float | None = None,
     ramp_max: float | None = None,
     input_scale: float | None = None,
@@ -56,8 +58,8 @@ def colour_similarity(
         True where a pixel counts.
     columns, rows : int
         How many blocks the similarity is averaged over.
-    ramp : Ramp, optional
-        The colours in which values are drawn. By default Turbo.
+    ramp : Ramp, name or path, optional
+        The colours in which values are drawn, as `read_ramp` takes them. By default Turbo.
     ramp_min, ramp_max : float, optional
         The values at the ramp's ends. By default the ramp's own, or else the reference's extremes.
     input_scale : float, optional
@@ -88,7 +90,7 @@ def colour_similarity(
         (len(pixels.test), len(pixels.reference)),
         (pixels.test.dtype == np.uint8, pixels.reference.dtype == np.uint8),
         lambda: (first, second),
-        ramp,
+        None if ramp is None else find_ramp(ramp),
         (ramp_min, ramp_max),
         check_scale=not conversion.is_given,
     )

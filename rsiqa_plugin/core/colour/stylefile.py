@@ -17,6 +17,7 @@ from ..errors import RsiqaError
 from ..language import tr
 from .columns import in_usual_order
 from .ramp import DISCRETE, EXACT, LINEAR, STEPS, Colour, Ramp
+from .scientific import looks_like_a_path, scientific_ramp, unknown_name
 
 _LARGEST_FILE = 8 * 2**20
 _MODES = {"INTERPOLATED": LINEAR, "DISCRETE": DISCRETE, "EXACT": EXACT}
@@ -46,7 +47,7 @@ _LABEL = 5
 
 
 def read_ramp(path: str | os.PathLike[str]) -> Ramp:
-    """Read a colour ramp from a file.
+    """Read a colour ramp from a file, or take a scientific one by its name.
 
     Parameters
     ----------
@@ -55,6 +56,7 @@ def read_ramp(path: str | os.PathLike[str]) -> Ramp:
         Each line of a text file has a value, in the raster's units or as a percentage, and then a
         colour: red, green and blue from 0 to 255 (or all from 0 to 1), or #rrggbb. Lines of colours
         alone give equal steps. The encoding and the separator are detected.
+        If no such file exists, a name in any letter case: "jet", "viridis", or "RdBu_r" for RdBu reversed.
 
     Returns
     -------
@@ -64,8 +66,14 @@ def read_ramp(path: str | os.PathLike[str]) -> Ramp:
     Raises
     ------
     RsiqaError
-        If the file cannot be read, has a line that is not a colour stop, or has fewer than two colours.
+        If the name is unknown, or if the file cannot be read, has a line that is not a colour stop,
+        or has fewer than two colours.
     """
+    if isinstance(path, str) and not (looks_like_a_path(path) or os.path.isfile(path)):
+        named = scientific_ramp(path)
+        if named is None:
+            raise unknown_name(path)
+        return named
     name = os.path.basename(path)
     try:
         with Path(path).open("rb") as file:
@@ -73,7 +81,7 @@ def read_ramp(path: str | os.PathLike[str]) -> Ramp:
     except OSError:
         raise RsiqaError(
             tr(
-                "RAMP is '{name}', which is neither a colour ramp nor a readable file; give one of those.",
+                "The file {name} in RAMP is missing or cannot be read; check its path, or give a ramp's name.",
                 name=name,
             )
         ) from None

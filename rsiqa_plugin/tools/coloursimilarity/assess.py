@@ -10,9 +10,9 @@ from functools import partial
 import numpy as np
 
 from ...core.colour.measures import MEASURES, SCORES
+from ...core.colour.named import find_ramp
 from ...core.colour.painting import Colouring, check_picture, choose_colouring
 from ...core.colour.ramp import Ramp
-from ...core.colour.stylefile import read_ramp
 from ...core.colour.subject import COLUMNS, ROWS, Pictures, PictureTile, colour_blocks
 from ...core.driver import Pass, run_measures
 from ...core.language import phrase, tr
@@ -65,8 +65,8 @@ def assess_colour_similarity(
         Grids of values or pictures. The reference is brought to the source's grid.
     bands, reference_bands : list of int, optional
         One band of values, or red, green and blue, counted from 1.
-    ramp : Ramp or path, optional
-        A path names a `.qml` style or a colour-map file. By default Turbo.
+    ramp : Ramp, name or path, optional
+        A name such as "jet" or "RdBu_r", or the path of a `.qml` style or a colour-map file. By default Turbo.
     columns, rows, ramp_min, ramp_max, input_scale, input_offset
         As for `colour_similarity`.
     masking, blocks, preview, walk
@@ -78,10 +78,8 @@ def assess_colour_similarity(
         With one row.
     """
     conversion = Conversion(input_scale, input_offset)
-    ramp_files = []
-    if not (ramp is None or isinstance(ramp, Ramp)):
-        ramp_files.append(os.fspath(ramp))
-        ramp = read_ramp(ramp)
+    ramp_files = [] if ramp is None or isinstance(ramp, Ramp) else [os.fspath(ramp)]
+    ramp = None if ramp is None else find_ramp(ramp)
     rasters = open_pair((source, reference), (bands, reference_bands), masking)
     pair = picture_pair(rasters, (bands, reference_bands), conversion)
     settings = Settings(columns, rows, ramp, ramp_min, ramp_max)
