@@ -33,7 +33,7 @@ def test_an_unknown_name_gets_the_nearest_and_a_missing_file_is_called_one(tmp_p
     with pytest.raises(RsiqaError, match="nearest names are viridis_r, "):
         find_ramp("virdis_r")
     for path in ("jet.qml", tmp_path / "jet", str(tmp_path / "jet")):
-        with pytest.raises(RsiqaError, match="The file jet.* is missing"):
+        with pytest.raises(RsiqaError, match=r"The file jet.* is missing"):
             find_ramp(path)
 
 

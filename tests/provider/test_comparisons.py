@@ -2,10 +2,12 @@
 
 import json
 
+import matplotlib
 import numpy as np
 import pytest
 from qgis.core import (
     QgsColorRampShader,
+    QgsProcessingException,
     QgsRasterLayer,
     QgsRasterShader,
     QgsSingleBandPseudoColorRenderer,
@@ -111,3 +113,21 @@ def test_a_block_that_an_area_cuts_counts_the_pixels_outside_it(grids):
     masking = rsiqa.Masking(rsiqa.Area((box(0, 0, width // 4, height),)))
     found = rsiqa.assess_colour_similarity(*grids.values(), rows=1, columns=1, masking=masking)
     assert found.blocks["VALID_FRACTION"] == pytest.approx(width // 4 / width)
+
+
+def test_names_in_qgis_are_its_own_first_and_may_be_reversed(run, grids):
+    limits = {"RAMP_MIN": 1000, "RAMP_MAX": 5000}
+    own = QgsStyle.defaultStyle().colorRamp("Spectral")
+    tables = {
+        "SPECTRAL reversed": [own.color(1 - step / 255).getRgb()[:3] for step in range(256)],
+        "matplotlib:Spectral": matplotlib.colormaps["Spectral"](np.arange(256), bytes=True)[:, :3],
+        "Jet": matplotlib.colormaps["jet"](np.arange(256), bytes=True)[:, :3],
+    }
+    steps = [np.clip((each - 1000.0) / 4000 * 256, 0, 255).astype(int) for each in (VALUES, REFERENCE)]
+    for name, table in tables.items():
+        pictures = [np.array(table, np.uint8).T[:, each] for each in steps]
+        assert_scores(
+            run("coloursimilarity", **grids, RAMP=name, **limits), plain_colour_scores(*pictures), 1e-3
+        )
+    with pytest.raises(QgsProcessingException, match="nearest names are Spectral"):
+        run("coloursimilarity", **grids, RAMP="spectrl")

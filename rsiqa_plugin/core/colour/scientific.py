@@ -20,6 +20,7 @@ _STEPS = 256
 _REVERSED = re.compile(r"(.+?)(?:[ _-]r|[ _,(-]+(?:reversed?|inverted)\)?)", re.IGNORECASE)
 _OTHER_SPELLINGS = {"grey": "gray", "grays": "greys"}
 _SUGGESTIONS = 3
+_PREFIX = "matplotlib:"
 
 
 @cache
@@ -61,9 +62,15 @@ def reversed_ramp(ramp: Ramp) -> Ramp:
 
 def scientific_ramp(name: str) -> Ramp | None:
     plain, is_reversed = without_reversal(name)
-    key = re.sub("[ -]", "_", plain.lower())
+    key = re.sub("[ -]", "_", plain.lower().removeprefix(_PREFIX))
     ramp = scientific_ramps().get(_OTHER_SPELLINGS.get(key, key))
     return reversed_ramp(ramp) if ramp and is_reversed else ramp
+
+
+def exact_name(ramp: Ramp) -> str:
+    """A name that gives this very ramp in QGIS too, whose own ColorBrewer ramps have other colours."""
+    is_brewers = ramp.name[0].isupper() and not ramp.name.startswith(turbo().name)
+    return _PREFIX + ramp.name if is_brewers else ramp.name
 
 
 def looks_like_a_path(text: str) -> bool:

@@ -10,17 +10,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..citations import WANG_2013
-from ..findings import Finding, Severity, View
+from ..findings import Finding, View
 from ..language import phrase, tr
 from ..measure import SummedMeasure, Sums
 from ..numerics.arrays import Array, divide, mean_of_defined
 from ..result import Result, numbers
 from ..score import Better, Score
+from .agreement import SPREAD, agreement_findings
 from .hsv import BINS, colour_bins
 from .subject import Pictures, PictureTile
 
-_GOOD = 0.8
-_FAIR = 0.6
 _PIXELS_A_PAIR = 8
 
 
@@ -68,16 +67,9 @@ class Similarity(SummedMeasure[Pictures, PictureTile]):
 
     @classmethod
     def findings(cls, result: Result, view: View) -> Iterator[Finding]:
-        similarity = result.scores["SIMILARITY"]
-        if similarity is None:
+        if result.scores["SIMILARITY"] is None:
             return
-        if similarity >= _GOOD:
-            yield Finding(tr("The two maps agree well in colour."), Severity.GOOD)
-        elif similarity >= _FAIR:
-            yield Finding(tr("The two maps agree only in part."), Severity.WARN)
-        else:
-            yield Finding(tr("The two maps differ widely in colour."), Severity.BAD)
-        yield Finding(tr("Their similarity is {value}, where 1 is best.", value=f"{similarity:.3f}"))
+        yield from agreement_findings(result.scores, float(result.evidence.get(SPREAD, np.nan)))
         down, across = view.flips
         blocks = result.blocks["SIMILARITY"][::down, ::across]
         if np.nanmin(blocks) < np.nanmax(blocks):

@@ -81,7 +81,7 @@ def read_ramp(path: str | os.PathLike[str]) -> Ramp:
     except OSError:
         raise RsiqaError(
             tr(
-                "The file {name} in RAMP is missing or cannot be read; check its path, or give a ramp's name.",
+                "The file {name} in RAMP is missing or unreadable; check its path, or give a ramp's name.",
                 name=name,
             )
         ) from None

@@ -16,6 +16,7 @@ from ..numerics.windows import Window
 from ..reference.correlation import CORRELATION
 from ..reference.differences import BIAS, RMSE
 from ..result import Result, numbers
+from .agreement import SPREAD
 from .subject import Pictures, PictureTile
 
 
@@ -42,7 +43,8 @@ class ValueErrors(Measure[Pictures, PictureTile, Optional[_Part]]):
         if len(tile.pixels.test) > 1 or len(tile.pixels.reference) > 1:
             return None
         y, x = (tile.window.cut(side.zeroed(np.float64)[0], tile.extent) for side in tile.pixels.sides())
-        valid = tile.valid_in(tile.window)
+        # Values that an exact ramp has no colour for count too.
+        valid = None if tile.pixels.valid is None else tile.window.cut(tile.pixels.valid, tile.extent)
         moments = PairMoments.of_planes(x, y, valid, *tile.edges)
         return _Part(tile.where, moments, tile.summed(np.square(y - x), counted=valid))
 
@@ -54,8 +56,12 @@ class ValueErrors(Measure[Pictures, PictureTile, Optional[_Part]]):
 
     def result(self) -> Result:
         moments = PairMoments(*self._moments)
-        scores = _formula(moments.pooled((0, 1)), self._squared_errors.sum())
-        return Result(numbers(scores), blocks=_formula(moments, self._squared_errors))
+        whole = moments.pooled((0, 1))
+        return Result(
+            numbers(_formula(whole, self._squared_errors.sum())),
+            blocks=_formula(moments, self._squared_errors),
+            evidence={SPREAD: np.where(whole.count > 0, np.sqrt(whole.variance_x), np.nan)},
+        )
 
     @classmethod
     def notes(cls, result: Result) -> Iterator[str]:

@@ -7,8 +7,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
-import numpy as np
-
 from ...core.colour.measures import MEASURES, SCORES
 from ...core.colour.named import find_ramp
 from ...core.colour.painting import Colouring, check_picture, choose_colouring
@@ -16,10 +14,8 @@ from ...core.colour.ramp import Ramp
 from ...core.colour.subject import COLUMNS, ROWS, Pictures, PictureTile, colour_blocks
 from ...core.driver import Pass, run_measures
 from ...core.language import phrase, tr
-from ...core.numerics.arrays import Array
 from ...core.numerics.histogram import Histogram
 from ...core.numerics.regrid import cubic_weights, nearest_weights
-from ...core.numerics.windows import Window
 from ...core.reference.pair import Conversion, check_any_valid, check_same_scale
 from ...core.reference.sample import Sample
 from ...core.result import Result
@@ -29,12 +25,14 @@ from ...raster.reader import Raster
 from ...raster.source import Masking, SourceLike
 from ...results.assessment import Assessment, BlockLayout, Column
 from ...results.facts import Facts, band_numbers
-from ...results.thumbnail import Thumbnail
 from ..comparing import RasterPair, Survey, Surveyor, open_pair
+from .figures import without_figures
+from .labels import with_dates_and_units
+from .offramp import RampCheck
+from .previews import Previews, legend_evidence
 
 _WINDOW = 640
 _SURVEY_SHARE = 0.25
-_LEGEND_STOPS = 7
 _COLUMNS = (Column("INPUT", phrase("Input")), Column("REFERENCE", phrase("Reference")))
 
 
@@ -66,7 +64,8 @@ def assess_colour_similarity(
     bands, reference_bands : list of int, optional
         One band of values, or red, green and blue, counted from 1.
     ramp : Ramp, name or path, optional
-        A name such as "jet" or "RdBu_r", or the path of a `.qml` style or a colour-map file. By default Turbo.
+        A name such as "jet" or "RdBu_r", or the path of a `.qml` style or a colour-map file.
+        By default Turbo.
     columns, rows, ramp_min, ramp_max, input_scale, input_offset
         As for `colour_similarity`.
     masking, blocks, preview, walk
@@ -113,6 +112,7 @@ def picture_pair(
     conversion: Conversion,
 ) -> RasterPair:
     test, other = map(_as_picture, rasters, bands)
+    test = without_figures(test, other)
     # Interpolating a picture would mix colours that its ramp does not have.
     return RasterPair(test, other, conversion, nearest_weights if len(other.bands) == 3 else cubic_weights)
 
@@ -140,15 +140,19 @@ def compare_pictures(
     test, other = pair.test, pair.reference
     overlap = pair.overlap
     block_grid = colour_blocks(test.name, overlap.shape, settings.rows, settings.columns)
-    thumbnail = Thumbnail(Window.whole(overlap.shape), 6) if preview else None
+    band_counts = len(test.bands), len(other.bands)
+    previews = Previews(overlap.shape, has_values=band_counts == (1, 1)) if preview else None
+    ramp_check = RampCheck(pair) if band_counts[0] != band_counts[1] else None
+
+    def watch(tile: PictureTile) -> None:
+        for watcher in filter(None, (previews, ramp_check)):
+            watcher.watch(tile)
 
     def measured(pair: RasterPair, walk: Walk, colouring: Colouring) -> Result:
         pictures = Pictures(overlap.shape, pair.read, colouring, block_grid)
         over_windows = partial(pair.overlap.tiling(walk.window or _WINDOW).map, walk)
-        watch = partial(_sample, thumbnail) if thumbnail else None
         return run_measures(MEASURES, [Pass(pictures, over_windows, watch)], overlap.base.view)
 
-    band_counts = len(test.bands), len(other.bands)
     if are_plain_pictures(pair):
         # Two 8-bit pictures need no histograms, so their first pass is the only one.
         colouring = Colouring(None, None)
@@ -160,6 +164,9 @@ def compare_pictures(
         colouring = colouring or settings.colouring(pair, histograms)
         result = measured(pair, stage(walk, _SURVEY_SHARE, 1), colouring)
     check_any_valid(pair.names, result.evidence["histograms"].sum())
+    if ramp_check and colouring.ramp:
+        result = ramp_check.checked(result, colouring.ramp)
+    result, facts = with_dates_and_units(result, pair)
     notes = pair.notes
     has_limits = (settings.ramp and settings.ramp.limits) or None not in (
         settings.ramp_min,
@@ -177,7 +184,11 @@ def compare_pictures(
         rows=[{"INPUT": test.name, "REFERENCE": other.name, **result.scores}],
         blocks=result.blocks if blocks or preview else {},
         notes=notes + result.notes,
-        evidence={**result.evidence, **_legend(colouring.ramp)},
+        evidence={
+            **result.evidence,
+            **legend_evidence(colouring.ramp),
+            **(previews.evidence if previews else {}),
+        },
     )
     return Assessment(
         **vars(result),
@@ -186,7 +197,7 @@ def compare_pictures(
         columns=_COLUMNS,
         layout=BlockLayout(overlap.grid, block_grid),
         sources=(test.source, other.source),
-        inputs=pair.inputs,
+        inputs=[*pair.inputs, *facts],
         settings=[
             ("COLUMNS", str(settings.columns)),
             ("ROWS", str(settings.rows)),
@@ -194,7 +205,7 @@ def compare_pictures(
             *pair.settings,
         ],
         files=overlap.files,
-        thumbnail=thumbnail,
+        thumbnail=previews.pictures if previews else None,
     )
 
 
@@ -221,20 +232,6 @@ def surveyed(pair: RasterPair, walk: Walk) -> Survey:
 
     final, survey = pair.without_fill(walk, first_pass)
     return survey._replace(pair=final)
-
-
-def _sample(thumbnail: Thumbnail, tile: PictureTile) -> None:
-    """The input's red, green and blue as they were compared, then the reference's."""
-    sides = [thumbnail.sampled(tile.window, side, tile.extent) for side in tile.painted.sides()]
-    thumbnail.place(tile.window, np.concatenate(sides))
-
-
-def _legend(ramp: Ramp | None) -> dict[str, Array]:
-    if ramp is None:
-        return {}
-    low, high = ramp.limits or (0, 1)
-    values = np.linspace(low, high, _LEGEND_STOPS)
-    return {"legend values": values, "legend colours": ramp.paint(values)[0].T}
 
 
 def _colouring_settings(colouring: Colouring) -> Facts:

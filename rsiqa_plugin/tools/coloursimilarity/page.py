@@ -10,6 +10,7 @@ from ...core.numerics.arrays import Array
 from ...core.score import formatted
 from ...report.charts import Axes, chart
 from ...report.common import framed, pair_captions, summary_table
+from ...report.differences import difference_map, scatter_plot
 from ...report.parts import Figure, Label, Page, Section, Swatch, Table
 from ...report.pictures import data_uri, quality_map
 from ...results.assessment import Assessment
@@ -41,6 +42,8 @@ def colour_page(assessment: Assessment) -> Page:
         ),
         Section(tr("The paper's tables for this pair"), tables=tables),
     ]
+    if "values" in assessment.evidence:
+        sections.insert(0, _values_section(assessment))
     if assessment.thumbnail:
         sections.insert(
             0, Section(tr("The two pictures"), figures=_pictures(assessment, assessment.thumbnail))
@@ -52,6 +55,20 @@ def colour_page(assessment: Assessment) -> Page:
         subject=tr("{test} against {reference}", test=test, reference=reference),
         sections=sections,
     )
+
+
+def _values_section(assessment: Assessment) -> Section:
+    test, reference = assessment.evidence["values"]
+    unit = str(assessment.evidence["unit"])
+    caption = tr("Input less reference ({unit})", unit=unit or tr("raster units"))
+    reading = tr(
+        "Cells on the dashed 1:1 line are equal. A tilt is a gain, a shift is a bias, and width is noise."
+    )
+    figures = [
+        difference_map(test - reference, assessment.layout.grid, caption, unit),
+        scatter_plot(test, reference, reading, unit),
+    ]
+    return Section(tr("Their values"), figures=figures)
 
 
 def _block_table(blocks: Array) -> Table:
@@ -68,9 +85,13 @@ def _pictures(assessment: Assessment, thumbnail: Thumbnail) -> list[Figure]:
     labels = _block_labels(assessment) if fits else []
     legend = _ramp_legend(assessment.evidence)
     grid = assessment.layout.grid
+    captions = [
+        tr("{caption} ({details})", caption=caption, details=details) if details else caption
+        for caption, details in zip(pair_captions(assessment), assessment.evidence.get("details", ("", "")))
+    ]
     figures = [
         Figure(caption, caption, picture=data_uri(planes / 255, grid), labels=labels, legend=legend)
-        for caption, planes in zip(pair_captions(assessment), np.split(thumbnail.planes, 2))
+        for caption, planes in zip(captions, np.split(thumbnail.planes, 2))
     ]
     if not fits:
         figures.append(quality_map(assessment, "SIMILARITY", thumbnail, thumbnail.planes[3:]))

@@ -1,0 +1,87 @@
+"""The dates and units that two maps' files state, and what is said when they differ."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from ...core.findings import Finding
+from ...core.language import enumerated, tr
+from ...core.result import Result
+from ...raster.reader import Raster
+from ...raster.times import time_label
+from ...results.facts import Facts
+from ..comparing import RasterPair
+
+_UNIT_TAGS = ("units", "unit", "grib_unit", "unittype")
+_SPELLINGS = {"kelvin": "k", "celsius": "c", "metre": "m", "meter": "m", "percent": "%", "tecunit": "tecu"}
+
+
+def unit_of(raster: Raster) -> str:
+    """Of a grid of values, from its band or else its tags. Empty if the file does not say."""
+    if len(raster.bands) != 1:
+        return ""
+    band = raster.bands[0]
+    own = raster.file.handles.dataset.GetRasterBand(band.number).GetMetadata() or {}
+    tags = {key.lower(): text for key, text in {**raster.file.metadata, **own}.items()}
+    return str(band.unit or next(filter(None, map(tags.get, _UNIT_TAGS)), "")).strip("[] ")
+
+
+def _spelled_alike(unit: str) -> str:
+    """So that "degC", "degrees_Celsius" and "°C" are one unit, as are "m/s" and "m s-1"."""
+    plain = re.sub(r"/\s*([a-z]+)\^?(\d?)", lambda per: f"{per[1]}-{per[2] or 1}", unit.lower())
+    plain = re.sub(r"deg(rees?)?|[°\s_.*^]", "", plain)
+    return _SPELLINGS.get(plain.removesuffix("s"), plain)
+
+
+def _same_time(first: str, second: str) -> bool:
+    """A date without an hour stands for its whole day."""
+    return first.startswith(second) or second.startswith(first)
+
+
+def with_dates_and_units(result: Result, pair: RasterPair) -> tuple[Result, Facts]:
+    rasters = pair.test, pair.reference
+    dates = [time_label(raster) for raster in rasters]
+    units = [unit_of(raster) for raster in rasters]
+    is_converted = pair.conversion.changes_values
+    units_differ = all(units) and _spelled_alike(units[0]) != _spelled_alike(units[1])
+    said = []
+    if units_differ and not pair.conversion.is_given:
+        said.append(
+            tr(
+                "The input is in {first} and the reference in {second}; if those are different units, "
+                "convert the input with INPUT_SCALE and INPUT_OFFSET.",
+                first=units[0],
+                second=units[1],
+            )
+        )
+    if not _same_time(*dates):
+        said.append(
+            tr(
+                "Their dates differ: the input is of {first}, and the reference of {second}.",
+                first=dates[0],
+                second=dates[1],
+            )
+        )
+    facts = [
+        (label, text)
+        for label, text in zip(
+            (
+                tr("Date of the input"),
+                tr("Date of the reference"),
+                tr("Unit of the input"),
+                tr("Unit of the reference"),
+            ),
+            (*dates, *units),
+        )
+        if text
+    ]
+    # The report shows the input after its conversion.
+    shown = [units[1] if is_converted else units[0], units[1]]
+    details = [[each for each in side if each] for side in zip(dates, shown)]
+    evidence = {
+        "unit": np.array("" if units_differ and not pair.conversion.is_given else shown[1] or shown[0]),
+        "details": np.array([enumerated(*side) for side in details]),
+    }
+    return result | Result(notes=said, findings=list(map(Finding, said)), evidence=evidence), facts

@@ -1,0 +1,84 @@
+"""The verdict and the report on two grids of values."""
+
+import numpy as np
+import pytest
+
+from rsiqa_plugin import Ramp, assess_colour_similarity
+from rsiqa_plugin.core.colour.agreement import agreement
+from rsiqa_plugin.core.findings import Severity
+from rsiqa_plugin.report.parts import render
+from rsiqa_plugin.tools.coloursimilarity.page import colour_page
+from tests.support.rasters import write
+
+Y, X = np.mgrid[:60, :120]
+FIELD = (15 + 9 * np.sin(X / 12) * np.cos(Y / 20) + Y / 10).astype(np.float32)
+NOISE = np.random.default_rng(0).normal(0, FIELD.std(), FIELD.shape).astype(np.float32)
+CASES = {
+    "near": (FIELD + NOISE / 5, Severity.GOOD),
+    "noisy": (FIELD + NOISE / 2, Severity.WARN),
+    "a little biased": (FIELD + 0.3 * FIELD.std(), Severity.WARN),
+    "noise": (FIELD.mean() + NOISE, Severity.BAD),
+    "flipped": (FIELD[::-1], Severity.BAD),
+    "shifted": (np.roll(FIELD, 15, axis=1), Severity.BAD),
+    "constant": (np.full_like(FIELD, FIELD.mean()), Severity.BAD),
+    "biased": (FIELD + FIELD.std(), Severity.BAD),
+    "gain": (FIELD * 1.5, Severity.BAD),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_values_set_the_class_whatever_the_ramp(case, tmp_path):
+    values, expected = CASES[case]
+    pair = write(tmp_path / "a.tif", values), write(tmp_path / "b.tif", FIELD)
+    ramps = [{}, {"ramp_min": -2000, "ramp_max": 9000}, {"ramp": "jet", "ramp_min": 14, "ramp_max": 16}]
+    verdicts = [assess_colour_similarity(*pair, preview=False, **ramp).verdict for ramp in ramps]
+    assert {verdict.severity for verdict in verdicts} == {expected}
+    assert len({verdict.sentences[:2] for verdict in verdicts}) == 1
+
+
+def test_values_that_an_exact_ramp_has_no_colour_for_still_count(tmp_path):
+    reference = np.rint(FIELD)
+    values = np.where(reference > 16, reference + 20, reference)
+    ramp = Ramp("two", ((9, 9, 200), (200, 9, 9)), (15, 16), "exact")
+    found = assess_colour_similarity(
+        write(tmp_path / "a.tif", values), write(tmp_path / "b.tif", reference), ramp=ramp
+    )
+    assert found.scores["BIAS"] == pytest.approx((values - reference).mean())
+    assert found.verdict.severity == Severity.BAD
+
+
+def test_plain_scores_are_classed():
+    assert agreement({"BIAS": 0, "RMSE": 0, "CORRELATION": None}, 0) == Severity.GOOD
+    assert agreement({"BIAS": 1, "RMSE": 1, "CORRELATION": None}, 0) == Severity.BAD
+    assert agreement({"SIMILARITY": 0.7, "RMSE": None}, np.nan) == Severity.WARN
+
+
+def labelled(path, date, unit, as_tag=False):
+    def edit(dataset):
+        dataset.SetMetadata({"DATE": date, **({"UNITS": unit} if as_tag else {})})
+        dataset.GetRasterBand(1).SetUnitType("" if as_tag else unit)
+
+    return write(path, FIELD + NOISE / 9 * as_tag, edit=edit)
+
+
+def test_the_report_has_the_difference_the_scatter_the_dates_and_the_unit(tmp_path):
+    pair = (
+        labelled(tmp_path / "a.tif", "2020-01-08", "m/s", True),
+        labelled(tmp_path / "b.tif", "2020-01-08", "m s-1"),
+    )
+    found = assess_colour_similarity(*pair)
+    page = colour_page(found)
+    difference, scatter = page.sections[1].figures
+    assert difference.legend[2].label == f"≥ {np.percentile(np.abs(NOISE / 9), 99):.2g} m s-1"
+    assert "Reference (m s-1)" in scatter.chart
+    assert "Input: a.tif (2020-01-08, m/s)" in render(page)
+    assert "units" not in str(found.verdict)
+    assert "dates" not in str(found.verdict)
+
+
+def test_other_dates_and_units_are_named(tmp_path):
+    pair = labelled(tmp_path / "a.tif", "2020-01-08", "mm"), labelled(tmp_path / "b.tif", "2020-01-09", "cm")
+    verdict = str(assess_colour_similarity(*pair).verdict)
+    assert "The input is in mm and the reference in cm" in verdict
+    assert "of 2020-01-08, and the reference of 2020-01-09" in verdict
+    assert "is in mm" not in str(assess_colour_similarity(*pair, input_scale=0.1).verdict)
