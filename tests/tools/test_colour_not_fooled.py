@@ -113,6 +113,13 @@ def test_lines_and_blank_land_are_scored_and_their_share_is_told(columns, colour
     assert int(str(found.verdict).split("About ")[1].split(" %")[0]) == pytest.approx(share, abs=2)
 
 
+def test_grid_lines_over_a_dark_map_are_no_margins(tmp_path):
+    colours = coloured("hot").repeat(4, axis=0).repeat(4, axis=1) // 2
+    colours[::30] = colours[:, ::60] = 0
+    lined = saved(tmp_path / "lined.jpg", colours)
+    assert assess_colour_similarity(lined, lined).scores["SIMILARITY"] == 1
+
+
 def test_an_image_or_a_bare_map_with_a_rim_is_no_figure(tmp_path):
     for colours in (coloured("jet"), np.moveaxis(scene(bands=3, dtype=np.uint8), 0, -1)):
         rimmed = saved(

@@ -19,7 +19,7 @@ _SAMPLES = 3000
 _SEARCH_SAMPLES = 400
 _MOST_COLOURS = 1024
 _FITS = 0.7
-_MOSTLY = 0.5
+_MOSTLY = 0.6
 _LEAST_SPAN = 0.2
 _OPPOSITE = -0.7
 
@@ -79,7 +79,7 @@ def _colours_of(ramp: Ramp) -> Array:
 
 
 def fit_of(ramp: Ramp, picture: Array, values: Array) -> Fit:
-    """`picture` is (3, row, column), and `values` the grid over the same ground. Both are NaN where not valid."""
+    """`picture` is (3, row, column), and `values` the grid under it. Both are NaN where not valid."""
     valid = np.flatnonzero(np.isfinite(values) & np.isfinite(picture[0]))
     if not len(valid):
         return Fit(0, is_on_ramp=True)
@@ -89,11 +89,12 @@ def fit_of(ramp: Ramp, picture: Array, values: Array) -> Fit:
     match = _Match.of(ramp, colours)
     off_share = 1 - float(match.on.mean())
     drawn = np.flatnonzero(~_blank(colours, match))
+    on_share = float(match[drawn].on.mean())
     few = drawn[:_SEARCH_SAMPLES]
     return Fit(
         off_share,
-        is_on_ramp=bool(match[drawn].on.mean() >= _MOSTLY),
-        is_reversed=match[drawn].correlation(values[drawn]) <= _OPPOSITE,
+        is_on_ramp=on_share >= _MOSTLY,
+        is_reversed=on_share >= _FITS and match[drawn].correlation(values[drawn]) <= _OPPOSITE,
         better=_better(match[few].misfit, colours[:, few], values[few]),
     )
 

@@ -1,7 +1,7 @@
 """Tells a whole figure, with margins and axes, from a bare map or an image.
 
-A figure is cut apart along its blank rows and columns (Nagy and Seth 1984, the X-Y cut). That leaves a ruled
-box, the map's frame or the colour bar, and letters of one size beside it. A collar or blank land leaves neither.
+A figure is cut apart along its blank rows and columns. That leaves a ruled box, which is the map's frame or
+the colour bar, and letters of one size beside it. A collar or blank land leaves neither.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ from ..numerics.arrays import Array
 # In grey levels. The first finds faint ink, and the second is above the ringing of a JPEG.
 _INK_CONTRASTS = (24, 72)
 _FLAT = 3
-_FLAT_SHARE = 0.5
+_FLAT_SHARE = 0.45
 _BACKGROUND_SHARE = 0.2
 # Both black and white letters show on it.
 _BEHIND_TRANSPARENT = 128
@@ -23,6 +23,7 @@ _DEEPEST_CUT = 6
 _MOST_PIECES = 2000
 _LEAST_LETTERS = 4
 _LEAST_LETTER_HEIGHT = 4
+_MOST_STROKES = 5
 _LEAST_SIDE = 64
 
 
@@ -61,17 +62,20 @@ def _has_box_and_letters(contrast: Array, least: int) -> bool:
     ink = contrast > least
     # Paper is flat between its marks, where sand and stubble have a grain.
     blank = np.concatenate([contrast[~ink.any(axis=1), ::4].ravel(), contrast[::4, ~ink.any(axis=0)].ravel()])
-    if not blank.size or np.mean(blank <= 1) < _FLAT_SHARE:
+    if not blank.size or np.mean(blank <= _FLAT) < _FLAT_SHARE:
         return False
     side = max(ink.shape)
     heights = []
     has_box = False
+    thickest = 0
     for _, piece in zip(range(_MOST_PIECES), _pieces(ink, _DEEPEST_CUT)):
+        thickest = max(thickest, min(piece.shape))
         if max(piece.shape) >= side / 6 and _is_ruled(piece):
             has_box = True
         elif _LEAST_LETTER_HEIGHT <= len(piece) <= side / 12 and _is_stroked(piece):
             heights.append(len(piece))
-    sizes = np.array(heights)
+    # A map is far larger than its letters. Grid lines in the background's colour leave cells of one size.
+    sizes = np.array([height for height in heights if height <= thickest / 3])
     alike = np.abs(sizes[:, None] - sizes) <= np.maximum(sizes / 10, 1)
     return has_box and bool(alike.sum(axis=0).max(initial=0) >= _LEAST_LETTERS)
 
@@ -111,6 +115,6 @@ def _has_straight_side(piece: Array, least: float) -> bool:
 
 
 def _is_stroked(piece: Array) -> bool:
-    """Letters are drawn in strokes, where an island is solid."""
+    """Letters are drawn in a few strokes, where an island is solid and speckle is all crumbs."""
     crossings = np.count_nonzero(np.diff(piece, axis=0, prepend=False, append=False), axis=0) / 2
-    return bool(crossings.max() >= 2 and piece.mean() < 0.9)
+    return bool(np.mean(crossings >= 2) >= 0.4 and crossings.max() <= _MOST_STROKES and piece.mean() < 0.85)

@@ -145,8 +145,10 @@ def compare_pictures(
     ramp_check = RampCheck(pair) if band_counts[0] != band_counts[1] else None
 
     def watch(tile: PictureTile) -> None:
-        for watcher in filter(None, (previews, ramp_check)):
-            watcher.watch(tile)
+        if previews:
+            previews.watch(tile)
+        if ramp_check:
+            ramp_check.watch(tile)
 
     def measured(pair: RasterPair, walk: Walk, colouring: Colouring) -> Result:
         pictures = Pictures(overlap.shape, pair.read, colouring, block_grid)

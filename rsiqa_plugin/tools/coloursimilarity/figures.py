@@ -22,7 +22,7 @@ from ...results.thumbnail import Thumbnail, thumbnail_of
 # Tick labels stay apart from their axes at this size.
 _SIDE = 1600
 _ALWAYS_READ = 2_000_000
-_LARGEST_FIGURE = 120_000_000
+_LARGEST_FIGURE = 60_000_000
 _WINDOW = 1024
 
 

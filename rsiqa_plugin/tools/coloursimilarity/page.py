@@ -66,7 +66,7 @@ def _values_section(assessment: Assessment) -> Section:
     )
     figures = [
         difference_map(test - reference, assessment.layout.grid, caption, unit),
-        scatter_plot(test, reference, reading, unit),
+        scatter_plot(test, reference, reading, unit, (4.6, 3.5)),
     ]
     return Section(tr("Their values"), figures=figures)
 
