@@ -40,7 +40,7 @@ class CompareSet(Tool):
             "and the means are taken over the items that every candidate has."
         ),
     )
-    TAGS = "compare,benchmark,test set,folder,super-resolution,denoising,codec,psnr,ssim,q2n,latex,table,rank"
+    TAGS = "compare,benchmark,test set,folder,super-resolution,denoising,codec,psnr,ssim,q2n,latex,table,rank,series,days"
 
     def declare(self) -> list[parameters.Parameter]:
         bands = tr("Band numbers, such as 1,2,3. If empty, all but a true alpha band.")
@@ -63,8 +63,8 @@ class CompareSet(Tool):
                 "REFERENCE_FOLDER",
                 tr("Folder of references"),
                 tr(
-                    "The test set, paired by file name. The extension, letter case and a suffix such as _x4 "
-                    "or _SR may differ."
+                    "The test set, paired by date or by file name. The extension, letter case and a suffix "
+                    "such as _x4 or _SR may differ."
                 ),
             ),
             parameters.choice(

@@ -11,7 +11,10 @@ from .reader import Raster
 
 _DIMENSION = re.compile(r"NETCDF_DIM_(.+)|DIM_(.+)_VALUE")
 _OF_THE_WHOLE = ("time_coverage_start", "time", "date", "datetime", "rangebeginningdate")
-_VERTICAL = re.compile(r"[pz]?lev(el)?s?|depth|height|alt(itude)?|pressure(_level)?|isobaric\w*|z")
+_OF_GRIDS = re.compile(
+    r"[pz]?lev(el)?s?|depth|height|alt(itude)?|pressure(_level)?|isobaric\w*"
+    r"|(lead_?)?time|step|day|month|year|member|number|realization|ens(emble)?"
+)
 
 
 class Step(NamedTuple):
@@ -20,7 +23,8 @@ class Step(NamedTuple):
     time: Time | None
     level: str = ""
     """Its place in any further ones, such as "level 500"."""
-    is_vertical: bool = False
+    is_grid: bool = False
+    """That dimension is one of grids, such as height, and not one of spectral bands."""
 
 
 def steps_of(raster: Raster) -> list[Step]:
@@ -46,7 +50,7 @@ def is_series(steps: list[Step]) -> bool:
     """Whether the bands are grids of one quantity, and not the colours of one image."""
     if len(steps) < 2:
         return False
-    if all(step.is_vertical for step in steps):
+    if all(step.is_grid for step in steps):
         return True
     times = [step.time for step in steps]
     # Dates that come twice, with nothing to tell them apart, are those of the spectral bands of a few scenes.
@@ -64,7 +68,7 @@ def _of_grib(own: Mapping[str, str]) -> Step | None:
     if "GRIB_VALID_TIME" not in own:
         return None
     time = cf_time(_number(own["GRIB_VALID_TIME"]), "seconds since 1970-01-01")
-    return Step(time, f"{own.get('GRIB_ELEMENT', '')} {own.get('GRIB_SHORT_NAME', '')}".strip())
+    return Step(time, f"{own.get('GRIB_ELEMENT', '')} {own.get('GRIB_SHORT_NAME', '')}".strip(), True)
 
 
 def _of_dimensions(own: Mapping[str, str], whole: Mapping[str, str]) -> Step:
@@ -86,11 +90,11 @@ def _of_dimensions(own: Mapping[str, str], whole: Mapping[str, str]) -> Step:
     main = min(times, key=lambda name: "ref" in name + attribute(name, "standard_name"), default="")
     others = [name for name in values if name != main]
     level = ", ".join(f"{name} {times[name].label if name in times else values[name]}" for name in others)
-    is_vertical = any(
-        attribute(name, "axis") == "Z" or attribute(name, "positive") or _VERTICAL.fullmatch(name.lower())
+    is_grid = any(
+        attribute(name, "axis") == "Z" or attribute(name, "positive") or _OF_GRIDS.fullmatch(name.lower())
         for name in others
     )
-    return Step(times.get(main), level, is_vertical)
+    return Step(times.get(main), level, is_grid)
 
 
 def _stated(metadata: Mapping[str, str]) -> Time | None:

@@ -22,6 +22,7 @@ from ..raster.overlap import Overlap, layer_of
 from ..raster.reader import Raster
 from ..raster.source import Masking, SourceLike
 from ..raster.tiling import Tiling
+from ..raster.times import is_series, steps_of
 from ..results.facts import Facts, band_numbers, describe, if_set, masking_settings
 
 Found = TypeVar("Found")
@@ -39,7 +40,10 @@ def open_pair(
     reference = sources[1]
     if not isinstance(reference, Raster):
         reference = open_reference(reference, bands[1], masking)
-    return (test, reference) if any(bands) else matched(test, reference)
+    # The steps of a series are paired later, by their times.
+    if any(bands) or is_series(steps_of(test)) or is_series(steps_of(reference)):
+        return test, reference
+    return matched(test, reference)
 
 
 def open_reference(source: SourceLike, bands: Sequence[int] | None, masking: Masking | None) -> Raster:

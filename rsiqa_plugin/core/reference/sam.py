@@ -14,6 +14,8 @@ from ..result import Result
 from ..score import Better, Score
 from .subject import Comparison, PairTile
 
+NO_SAM = phrase("SAM is undefined: it needs two bands or more, and spectra that are not zero.")
+
 
 def spectral_angles(x: Array, y: Array) -> tuple[Array, Array]:
     """Each pixel's angle in radians, and where it has one. An arc cosine would lose the small ones."""
@@ -59,4 +61,4 @@ class Sam(SummedMeasure[Comparison, PairTile]):
     @classmethod
     def notes(cls, result: Result) -> Iterator[str]:
         if result.scores["SAM"] is None:
-            yield tr("SAM is undefined: it needs two bands or more, and spectra that are not zero.")
+            yield tr(NO_SAM)

@@ -23,7 +23,7 @@ def likeness_findings(result: Result) -> list[Finding]:
     if ssim is None:
         return [Finding(tr("The raster differs from its reference by an RMSE of {rmse}.", rmse=rmse))]
     findings = [
-        _overall(ssim),
+        likeness(ssim),
         Finding(tr("SSIM is {ssim} and the RMSE {rmse}.", ssim=f"{ssim:.3f}", rmse=rmse)),
     ]
     blocks = result.blocks.get("SSIM", np.zeros(0))
@@ -35,7 +35,7 @@ def likeness_findings(result: Result) -> list[Finding]:
     return findings
 
 
-def _overall(ssim: float) -> Finding:
+def likeness(ssim: float) -> Finding:
     if ssim >= _VERY_CLOSE:
         return Finding(tr("The raster matches its reference closely."), Severity.GOOD)
     if ssim >= _CLOSE:

@@ -6,28 +6,35 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
+from ...core.colour.named import find_ramp
 from ...core.colour.ramp import Ramp
-from ...core.colour.stylefile import read_ramp
 from ...core.colour.subject import COLUMNS, ROWS
+from ...core.dates import labels
 from ...core.errors import RsiqaError
 from ...core.findings import Verdict
 from ...core.language import enumerated, tr
 from ...core.reference.pair import Conversion
 from ...core.reference.scoring import BLOCK_SIZE
 from ...core.result import Row
-from ...core.score import by_key
+from ...core.score import by_key, listed
 from ...core.walk import Walk, cancellable, stage
 from ...raster.dataset import files_of, open_dataset
 from ...raster.source import Masking, Source, SourceLike, as_source
 from ...raster.spelling import split_address
+from ...results.facts import Facts
 from ..coloursimilarity import assess as colour
 from ..referencequality import assess as standard
+from ..series.pairing import Bands
+from ..series.record import worst_of
 from .crops import crops_of
+from .dates import Calendar
 from .indexes import Colour, Standard
+from .items import Item
 from .listing import folder_name
-from .pairing import Item, paired
+from .pairing import paired
 from .result import SetComparison
 from .scoring import Scorer
+from .series import lines_of
 from .summary import Ranking, merit, ranking_of
 from .verdict import findings_of, notes_of, pair_notes
 
@@ -73,7 +80,7 @@ def compare_set(
         Its subfolders are the candidates. Without any it is one candidate, or against one `reference`
         each of its rasters is one.
     reference_folder : path
-        The test set, paired by file name.
+        The test set, paired by date, or else by file name. The steps of a series are items too.
     indexes : {"standard", "colour"}
     block_size, ratio, data_range, coregister, match_levels
         For the standard indexes, as for `assess_reference_quality`. One grey range holds for the whole set.
@@ -101,14 +108,15 @@ def compare_set(
     else:
         if not (ramp is None or isinstance(ramp, Ramp)):
             files.append(os.fspath(ramp))
-            ramp = read_ramp(ramp)
+            ramp = find_ramp(ramp)
         kind = Colour(
             colour.Settings(columns, rows, ramp, ramp_min, ramp_max), conversion, (bands, reference_bands)
         )
     given = [sources] if isinstance(sources, (str, os.PathLike, Source)) else sources
     one, mask = (as_source(each) if each else None for each in (reference, masking.mask))
     folder, reference_folder = os.fspath(folder or ""), os.fspath(reference_folder or "")
-    pairing = paired(list(map(as_source, given)), folder, one, reference_folder, mask, walk)
+    calendar = Calendar((bands, reference_bands), takes_pictures=indexes == "colour")
+    pairing = paired(list(map(as_source, given)), folder, one, reference_folder, mask, calendar, walk)
 
     scorer = Scorer(pairing, kind, (bands, reference_bands), masking)
     scored = scorer.run(stage(walk, 0, _SCORING_SHARE))
@@ -116,21 +124,27 @@ def compare_set(
         raise RsiqaError((scored.gaps or pairing.gaps)[0].cause)
     ranking = ranking_of(scored.rows, pairing.candidates, kind.scores, kind.ranking)
     ranked = [row["CANDIDATE"] for row in ranking.ranked]
+    lines = lines_of(ranking, pairing, scored)
     crops = None
     if preview:
         item = _most_telling(pairing.items, scored.rows, ranking)
-        shared = scorer.references[item.reference]
+        if len(lines) == 1:
+            steps = lines[ranked[0]]
+            worst = worst_of(steps)
+            item = next(item for item, step in zip(pairing.items, steps) if step is worst)
+        shared = scorer.references[item.key]
         crops = crops_of(item, scored.places[item.name], ranked, shared, kind, stage(walk, _SCORING_SHARE, 1))
 
     against = one.label if one else folder_name(reference_folder)
     order = {name: place for place, name in enumerate(pairing.candidates)}
+    times = _times(pairing.items) if lines else {}
     return SetComparison(
         rows=[
-            {**row, "IN_MEANS": int(row["CANDIDATE"] in ranked and row["ITEM"] in ranking.items)}
+            {**row, "IN_MEANS": int(row["CANDIDATE"] in ranked and row["ITEM"] in ranking.items), **times.get(row["ITEM"], {})}
             for row in sorted(scored.rows, key=lambda row: order[row["CANDIDATE"]])
         ],
         ranking=ranking,
-        verdict=Verdict.of(list(findings_of(ranking, pairing, scored))),
+        verdict=Verdict.of(list(findings_of(ranking, pairing, scored, lines))),
         scores=kind.scores,
         main_scores=[
             by_key(kind.scores)[key] for key in kind.main if any(row[key] is not None for row in ranking.rows)
@@ -143,15 +157,30 @@ def compare_set(
             ("FOLDER", folder_name(folder)) if folder else ("INPUTS", enumerated(*pairing.candidates)),
             ("REFERENCE" if one else "REFERENCE_FOLDER", against),
             ("PAIRS", str(len(scored.rows))),
-            *scored.settings,
+            *_settings(scored.settings, pairing.items, (bands, reference_bands)),
         ],
         files=tuple({*files, *scored.files, *_files_of(pairing.seen, set(scored.files))}),
         crops=crops,
+        series=lines,
     )
+
+
+def _times(items: list[Item]) -> dict[str, Row]:
+    written = iter(labels([item.time for item in items if item.time]))
+    return {item.name: {"TIME": next(written) if item.time else None} for item in items}
 
 
 def _called(candidates: list[str]) -> str:
     return candidates[0] if len(candidates) == 1 else tr("{count} candidates", count=len(candidates))
+
+
+def _settings(first: Facts, items: list[Item], bands: Bands) -> Facts:
+    """Those of the first pair, but for the bands of a series, which change from step to step."""
+    if not any(item.bands or item.reference_bands for item in items):
+        return first
+    keys = ("BANDS", "REFERENCE_BANDS")
+    given = {key: listed(own) if own else tr("not set") for key, own in zip(keys, bands)}
+    return [(key, given.get(key, text)) for key, text in first]
 
 
 def _most_telling(items: list[Item], rows: list[Row], ranking: Ranking) -> Item:

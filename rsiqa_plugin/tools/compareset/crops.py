@@ -21,7 +21,7 @@ from ...raster.reader import Raster
 from ...report.pictures import stretch_limits, stretched
 from ...results.assessment import BlockLayout
 from .indexes import Colour, Standard
-from .pairing import Item
+from .items import Item
 from .reference import SharedReference
 
 _MOST_CANDIDATES = 11
@@ -81,7 +81,7 @@ def crops_of(
     """None if the candidates cannot be laid on one grid, which must not cost their scores."""
 
     def look(candidate: str) -> tuple[Array, Array]:
-        pair = indexes.pair(reference.beside(item.rasters[candidate]))
+        pair = indexes.pair(reference.beside(item.rasters[candidate], item.bands.get(candidate)))
 
         def crop(raster: Raster, conversion: Conversion) -> Array:
             if isinstance(indexes, Standard):

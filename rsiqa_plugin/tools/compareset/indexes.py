@@ -20,7 +20,7 @@ from ...results.assessment import Assessment
 from ..coloursimilarity import assess as colour
 from ..comparing import RasterPair, Survey, Surveyor
 from ..referencequality import assess as standard
-from .reference import Bands
+from ..series.pairing import Bands
 
 
 class Standard:
@@ -39,9 +39,7 @@ class Standard:
         self._are_bytes: list[bool] = []
 
     def pair(self, rasters: tuple[Raster, Raster]) -> RasterPair:
-        pair = RasterPair(*rasters, self.conversion)
-        self.settings.check(pair)
-        return pair
+        return self.settings.pair(self.conversion, rasters)
 
     def needs_reference(self, pair: RasterPair) -> bool:
         return True

@@ -8,10 +8,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ...core.language import enumerated, sentences, tr, with_colon
-from ...core.score import Better, Score, formatted
+from ...core.score import Better, Score, by_key, formatted
 from ...report.charts import COLOURS, Axes, chart, plain
 from ...report.parts import Figure, Page, Section, Table
 from ...report.pictures import data_uri
+from ..series.sections import over_time, step_tables
 from .columns import Cell, cells_of, decimals_for, digits
 from .crops import Crops
 from .result import SetComparison
@@ -44,13 +45,19 @@ def set_page(found: SetComparison) -> Page:
 def _sections(found: SetComparison) -> Iterator[Section]:
     if found.crops:
         yield _side_by_side(found, found.crops)
+    described = by_key(found.scores)
+    if found.series:
+        yield over_time(found.series, described)
+    for name, steps in list(found.series.items())[:_MOST_COLUMNS]:
+        yield step_tables(steps, described, name if len(found.series) > 1 else "")
     text = [sentences(*found.scale_notes)] if found.scale_notes else []
     yield Section(tr("Scores"), text, tables=[_means(found, found.main_scores, found.how_to_read)])
     if found.gaps:
         yield Section(tr("Pairs that were not scored"), tables=[_gaps(found)])
     has_items = len({row["ITEM"] for row in found.rows}) > 1
     tables = [_by_item(found)] if has_items and len(found.ranking.ranked) <= _MOST_COLUMNS else []
-    yield Section(tr("Ranking"), figures=[_spread(found)], tables=tables, columns=1)
+    if len(found.series) != 1:
+        yield Section(tr("Ranking"), figures=[_spread(found)], tables=tables, columns=1)
     others = [
         score
         for score in found.scores
@@ -97,7 +104,8 @@ def _side_by_side(found: SetComparison, crops: Crops) -> Section:
     else:
         text = tr("{width} x {height} pixels of {item}, where it is least like its reference.", **fields)
     text = sentences(text, tr("The score under each picture is for that whole item."))
-    return Section(tr("Side by side"), [text], figures, columns={2: 2, 3: 3, 5: 3, 6: 3}.get(len(figures), 4))
+    heading = tr("The worst step: {step}", step=crops.item) if len(found.series) == 1 else tr("Side by side")
+    return Section(heading, [text], figures, columns={2: 2, 3: 3, 5: 3, 6: 3}.get(len(figures), 4))
 
 
 def _means(found: SetComparison, scores: Sequence[Score], caption: str = "") -> Table:

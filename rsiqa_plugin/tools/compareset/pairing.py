@@ -5,8 +5,7 @@ from __future__ import annotations
 import os
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from dataclasses import replace
 
 from ...core.errors import RsiqaError
 from ...core.language import enumerated, phrase, tr, with_colon
@@ -14,37 +13,13 @@ from ...core.walk import Walk
 from ...raster.folder import counted
 from ...raster.source import Source
 from ...raster.staging import same_file
+from .dates import Calendar
+from .items import Gap, Item, Pairing
 from .listing import Listing, folder_name, in_natural_order
 from .names import claims, has_affix, stem_of
 
 _UNPAIRED = phrase("Rasters that were paired with no reference, and so not scored: {count} ({names}).")
 _BY_AFFIX = phrase("Rasters that were paired despite a prefix or suffix: {count} ({names}).")
-
-
-class Gap(NamedTuple):
-    """A pair that was not scored."""
-
-    candidate: str
-    item: str
-    cause: str
-
-
-@dataclass
-class Item:
-    name: str
-    reference: Source
-    rasters: dict[str, Source] = field(default_factory=dict)
-    """By candidate."""
-
-
-@dataclass
-class Pairing:
-    candidates: list[str]
-    items: list[Item]
-    gaps: list[Gap] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    seen: list[Source] = field(default_factory=list)
-    """Every raster that was given or found, paired or not."""
 
 
 def paired(
@@ -53,6 +28,7 @@ def paired(
     reference: Source | None,
     reference_folder: str,
     mask: Source | None,
+    calendar: Calendar,
     walk: Walk,
 ) -> Pairing:
     if bool(sources) == bool(folder):
@@ -71,10 +47,10 @@ def paired(
         if reference_folder and same_file(folder, reference_folder):
             raise RsiqaError(tr("FOLDER holds only the references; choose the folder of the candidates."))
         sources = _not_empty(listing.rasters(folder, reference_folder), folder)
-    if reference is None:
-        pairing = _by_name(
-            groups or ({folder_name(folder): list(sources)} if folder else _grouped(sources)), references
-        )
+    if reference is None or (not groups and calendar.are_days(sources, reference)):
+        groups = groups or ({folder_name(folder): list(sources)} if folder else _grouped(sources))
+    if reference is None or any(calendar.are_days(own, reference) for own in groups.values()):
+        pairing = _by_date(groups, references, calendar) or _by_name(groups, references)
     else:
         pairing = _with_one(
             groups or {name: [each] for name, each in zip(_names(sources), sources)}, reference
@@ -84,7 +60,7 @@ def paired(
             item.reference = _within(folder_name(reference_folder), item.reference)
     pairing.notes += listing.notes
     pairing.seen = [*sources, *others, *listing.seen]
-    return pairing
+    return calendar.in_steps(pairing)
 
 
 def _not_empty(rasters: list[Source], folder: str) -> list[Source]:
@@ -143,6 +119,20 @@ def _with_one(groups: dict[str, list[Source]], reference: Source) -> Pairing:
     tries = {stem_of(each.label).casefold(): each for own in groups.values() for each in own}
     pairing = _by_name(groups, sorted(tries.values(), key=lambda each: in_natural_order(each.label)))
     return replace(pairing, items=[replace(item, reference=reference) for item in pairing.items])
+
+
+def _by_date(groups: dict[str, list[Source]], references: list[Source], calendar: Calendar) -> Pairing | None:
+    """Rasters without a date are still paired by name."""
+    pairing = calendar.by_date(groups, dict(zip(_names(references), references)))
+    if pairing is None:
+        return None
+    for item in pairing.items:
+        item.rasters = {name: _within(name, source) for name, source in item.rasters.items()}
+    rest = _by_name(
+        {name: [each for each in own if not calendar.dated([each], 0)] for name, own in groups.items()},
+        [each for each in references if not calendar.dated([each], 1)],
+    )
+    return replace(pairing, items=pairing.items + rest.items, gaps=pairing.gaps + rest.gaps, notes=rest.notes)
 
 
 def _by_name(groups: dict[str, list[Source]], references: list[Source]) -> Pairing:

@@ -18,8 +18,7 @@ from ...raster.fill import without_fill
 from ...raster.reader import Raster
 from ...raster.source import Masking, Source
 from ..comparing import RasterPair, Survey, Surveyor, open_pair, open_reference
-
-Bands = tuple["Sequence[int] | None", "Sequence[int] | None"]
+from ..series.pairing import Bands
 
 # In steps that fall on the percentiles of the grey range.
 _PERCENTS = np.linspace(0, 100, 201)
@@ -41,11 +40,11 @@ class SharedReference:
         self._raster: Raster | None = None
         self._known: dict[Hashable, _Known] = {}
 
-    def beside(self, candidate: Source) -> tuple[Raster, Raster]:
+    def beside(self, candidate: Source, step: Sequence[int] | None) -> tuple[Raster, Raster]:
         """The candidate and the reference, whose cache then serves the next candidate too."""
         if self._raster is None:
             self._raster = open_reference(self._source, self._bands[1], self._masking)
-        return open_pair((candidate, self._raster), self._bands, self._masking)
+        return open_pair((candidate, self._raster), (step or self._bands[0], self._bands[1]), self._masking)
 
     def close(self) -> None:
         """Let go of the file and its cache, and keep the statistics."""

@@ -10,11 +10,12 @@ from ...core.language import sentences, tr
 from ...core.result import Row
 from ...core.score import Score
 from ...results.facts import Facts
+from ..series.record import StepScores
 from .crops import Crops
-from .pairing import Gap
+from .items import Gap
 from .summary import Ranking
 
-LABELS: dict[str, type] = {"CANDIDATE": str, "ITEM": str, "IN_MEANS": int, "RANK": int, "ITEMS": int}
+LABELS: dict[str, type] = {"CANDIDATE": str, "ITEM": str, "IN_MEANS": int, "RANK": int, "ITEMS": int, "TIME": str}
 """The columns of the two tables that are not scores."""
 
 
@@ -26,6 +27,7 @@ class SetComparison:
     ----------
     rows : list of dict
         A row for each pair that was scored: CANDIDATE, ITEM, the scores, and IN_MEANS, which is 1 or 0.
+        In a series, TIME follows.
     summary : list of dict
         A row for each candidate, from best to worst: CANDIDATE, RANK, ITEMS, and each score's mean under
         its own name and its standard deviation with _SD. None stands for what is undefined.
@@ -49,6 +51,8 @@ class SetComparison:
     files: tuple[str, ...]
     """The input files, which no output may replace."""
     crops: Crops | None
+    series: dict[str, list[StepScores]]
+    """The steps of each ranked candidate, if the items are steps in time."""
 
     @property
     def summary(self) -> list[Row]:

@@ -15,10 +15,12 @@ from ...core.walk import Walk, stage, tell_progress
 from ...raster.source import Masking
 from ...results.facts import Facts
 from ..comparing import Survey
+from ..series.pairing import Bands
+from ..series.record import StepScores
 from .crops import Place, Places
 from .indexes import Colour, Standard
-from .pairing import Gap, Item, Pairing
-from .reference import Bands, SharedReference, view_of
+from .items import Gap, Item, Pairing
+from .reference import SharedReference, view_of
 
 _SURVEY_SHARE = 0.1
 
@@ -32,6 +34,8 @@ class Scored:
     uneven: set[str] = field(default_factory=set)
     """The items whose candidates were scored on different grids or bands."""
     places: dict[str, Place] = field(default_factory=dict)
+    steps: dict[tuple[str, str], StepScores] = field(default_factory=dict)
+    """By candidate and item, for a set that is a series."""
     settings: Facts = field(default_factory=list)
     files: list[str] = field(default_factory=list)
 
@@ -53,7 +57,7 @@ class Scorer:
         self._pairing = pairing
         self._indexes = indexes
         self.references = {
-            item.reference: SharedReference(item.reference, bands, masking, indexes.first_pass)
+            item.key: SharedReference(item.reference, (bands[0], item.reference_bands or bands[1]), masking, indexes.first_pass)
             for item in pairing.items
         }
         self._causes: dict[tuple[str, str], str] = {}
@@ -62,8 +66,8 @@ class Scorer:
         items = self._pairing.items
         pending = set(self.references)
         for item, own in self._each(items, stage(walk, 0, _SURVEY_SHARE)):
-            if item.reference in pending and self._survey(item, own):
-                pending.remove(item.reference)
+            if item.key in pending and self._survey(item, own):
+                pending.remove(item.key)
         scored = Scored()
         for item, own in self._each(items, stage(walk, _SURVEY_SHARE, 1)):
             self._score(item, own, scored)
@@ -76,7 +80,7 @@ class Scorer:
             tell_progress(own, 0)
             yield item, own
             if len(self.references) > 1:
-                self.references[item.reference].close()
+                self.references[item.key].close()
 
     @contextmanager
     def _listing_failure(self, candidate: str, item: Item) -> Iterator[None]:
@@ -89,13 +93,13 @@ class Scorer:
 
     def _survey(self, item: Item, walk: Walk) -> bool:
         """Adds the reference to the set's scale, as the single tool sees it beside a complete candidate."""
-        indexes, reference = self._indexes, self.references[item.reference]
+        indexes, reference = self._indexes, self.references[item.key]
         views = {}
         sizes = {}
         for candidate, source in item.rasters.items():
             with self._listing_failure(candidate, item):
                 tell_progress(walk, 0)
-                pair = indexes.pair(reference.beside(source))
+                pair = indexes.pair(reference.beside(source, item.bands.get(candidate)))
                 if indexes.needs_candidate(pair):
                     indexes.add_candidate(reference.survey_both(pair, stage(walk, 0, 0)))
                 if indexes.needs_reference(pair):
@@ -106,7 +110,8 @@ class Scorer:
         fullest: Survey | None = None
         for candidate in sorted(views, key=lambda each: (-counts[views[each]], -sizes[each])):
             with self._listing_failure(candidate, item):
-                survey = reference.survey_both(indexes.pair(reference.beside(item.rasters[candidate])), walk)
+                rasters = reference.beside(item.rasters[candidate], item.bands.get(candidate))
+                survey = reference.survey_both(indexes.pair(rasters), walk)
                 count = survey.histograms[1].count
                 check_any_valid(survey.pair.names, count)
                 if fullest is None or count > fullest.histograms[1].count:
@@ -118,7 +123,7 @@ class Scorer:
         return fullest is not None
 
     def _score(self, item: Item, walk: Walk, scored: Scored) -> None:
-        reference = self.references[item.reference]
+        reference = self.references[item.key]
         places = Places(self._indexes.crop_side)
         extents = set()
         for done, (candidate, source) in enumerate(item.rasters.items()):
@@ -126,10 +131,11 @@ class Scorer:
                 continue
             own = stage(walk, done / len(item.rasters), (done + 1) / len(item.rasters))
             with self._listing_failure(candidate, item):
-                pair = self._indexes.pair(reference.beside(source))
+                pair = self._indexes.pair(reference.beside(source, item.bands.get(candidate)))
                 found = self._indexes.score(pair, reference.survey, own)
                 scores = {score.key: found.scores[score.key] for score in self._indexes.scores}
                 scored.rows.append({"CANDIDATE": candidate, "ITEM": item.name, **scores})
+                scored.steps[candidate, item.name] = StepScores.of(found, item.name, item.time, item.level)
                 for note in found.notes:
                     scored.notes[_without_names(note, pair.names)].append(f"{candidate}/{item.name}")
                 scored.settings = scored.settings or found.settings

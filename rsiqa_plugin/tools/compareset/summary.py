@@ -67,7 +67,7 @@ def ranking_of(
             fewer[key] = len(defined)
         for name, row in summary.items():
             values = [found[name][item][key] for item in defined] if name in having else []
-            row[key], row[f"{key}_SD"] = _mean_and_deviation(values)
+            row[key], row[f"{key}_SD"] = mean_and_deviation(values)
     key = max(keys, key=lambda key: sum(summary[name][key] is not None for name in compared))
     by = next(score for score in scores if score.key == key)
     merits = {
@@ -93,7 +93,7 @@ def _comparable(items: Mapping[str, Collection[str]]) -> tuple[list[str], set[st
     return names, common
 
 
-def _mean_and_deviation(values: Sequence[float]) -> tuple[float | None, float | None]:
+def mean_and_deviation(values: Sequence[float]) -> tuple[float | None, float | None]:
     """The sample's standard deviation, which one value or an infinite one does not have."""
     if not values:
         return None, None

@@ -9,12 +9,15 @@ from ...core.findings import Finding, Severity
 from ...core.language import enumerated, phrase, sentences, tr, with_colon
 from ...core.score import formatted, percent
 from ...raster.folder import counted
-from .pairing import Pairing
+from ..series.record import StepScores
+from .items import Pairing
 from .scoring import Scored
+from .series import best_findings
 from .summary import Ranking
 
 # Two grids never cut a collar at quite the same pixels.
 _NOTICEABLE = 0.001
+_MOST_ON_TIMES = 3
 _LEFT_OUT = phrase("Items left out of every mean, since not every candidate has them: {count} ({names}).")
 _INFINITE = phrase(
     "Pairs with an infinite PSNR, which makes a mean infinite and leaves it no deviation: {count} ({names})."
@@ -22,8 +25,11 @@ _INFINITE = phrase(
 _FOR_PAIRS = phrase("Pairs: {count} ({names}).")
 
 
-def findings_of(ranking: Ranking, pairing: Pairing, scored: Scored) -> Iterator[Finding]:
-    yield from _winner(ranking)
+def findings_of(ranking: Ranking, pairing: Pairing, scored: Scored, lines: dict[str, list[StepScores]]) -> Iterator[Finding]:
+    if len(lines) != 1:
+        yield from _winner(ranking)
+    yield from best_findings(lines)
+    yield from sorted(pairing.findings, key=lambda finding: -finding.severity)[:_MOST_ON_TIMES]
     if scored.uneven & ranking.items:
         words = tr(
             "the candidates were not all scored on the same grid, ground and bands, so this may be unfair"
@@ -45,7 +51,7 @@ def findings_of(ranking: Ranking, pairing: Pairing, scored: Scored) -> Iterator[
             names=enumerated(*unranked),
         )
         yield Finding(words, Severity.WARN)
-    if len(ranking.items) < len(pairing.items):
+    if len(ranking.items) < len(pairing.items) and len(lines) != 1:
         words = tr(
             "The means are over the {count} of {total} items that every ranked candidate has.",
             count=len(ranking.items),
@@ -99,6 +105,8 @@ def notes_of(ranking: Ranking, pairing: Pairing, scored: Scored) -> Iterator[str
     if infinite:
         yield counted(_INFINITE, infinite)
     yield from pairing.notes
+    if len(pairing.findings) > _MOST_ON_TIMES:
+        yield from (finding.words for finding in pairing.findings)
 
 
 def pair_notes(scored: Scored) -> Iterator[str]:

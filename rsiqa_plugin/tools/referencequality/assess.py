@@ -21,13 +21,16 @@ from ...core.reference.scoring import BLOCK_SIZE, check_comparable, check_scale,
 from ...core.reference.subject import Comparison, PairTile
 from ...core.score import by_key, listed
 from ...core.walk import Walk, cancellable, stage
+from ...raster.reader import Raster
 from ...raster.source import Masking, SourceLike
 from ...raster.survey import band_histograms
 from ...results.assessment import Assessment, BlockLayout, Column
 from ...results.facts import yes_or_no
 from ...results.thumbnail import Thumbnail
 from ..comparing import RasterPair, Survey, Surveyor, open_pair
-from .overall import with_overall_columns
+from ..series.record import Series
+from ..series.scoring import Comparer, Histograms, compared
+from .overall import as_series, with_overall_columns
 
 _WINDOW = 576
 # The input's histogram only tells its scale, which a sample does as well.
@@ -76,13 +79,15 @@ def assess_reference_quality(
     Returns
     -------
     Assessment
-        With a row for each pair of bands.
+        With a row for each pair of bands. Time steps are paired by their times and scored one by one, and
+        the scores are then their means.
     """
     conversion = Conversion(input_scale, input_offset)
-    pair = RasterPair(*open_pair((source, reference), (bands, reference_bands), masking), conversion)
+    rasters = open_pair((source, reference), (bands, reference_bands), masking)
     settings = Settings(block_size, ratio, data_range, coregister, match_levels)
-    settings.check(pair)
-    return compare_pair(pair, settings, surveyed, walk or Walk(), blocks=blocks, preview=preview)
+    tool = Comparer(partial(settings.pair, conversion), surveyed, partial(_score, settings))
+    found = compared(rasters, (bands, reference_bands), tool, walk or Walk(), blocks=blocks, preview=preview)
+    return as_series(found) if isinstance(found, Series) else found
 
 
 @dataclass(frozen=True)
@@ -93,9 +98,22 @@ class Settings:
     coregister: bool
     match_levels: bool
 
-    def check(self, pair: RasterPair) -> None:
+    def pair(self, conversion: Conversion, rasters: tuple[Raster, Raster]) -> RasterPair:
+        pair = RasterPair(*rasters, conversion)
         check_band_counts(pair.names, (len(pair.test.bands), len(pair.reference.bands)))
         check_settings(pair.test.name, pair.overlap.shape, self.block_size, self.ratio, self.data_range)
+        return pair
+
+
+def _score(
+    settings: Settings, pair: RasterPair, walk: Walk, blocks: bool, preview: bool, pooled: Histograms | None
+) -> Assessment:
+    grey = None
+    if pooled:
+        check_comparable(pair.names, pooled[1], settings.data_range)
+        grey = grey_range(pooled[1], data_range=settings.data_range, is_byte=pair.reference.is_byte)
+        grey = grey if grey.is_fixed else replace(grey, origin=phrase("from all the steps together"))
+    return compare_pair(pair, settings, surveyed, walk, blocks=blocks, preview=preview, grey=grey)
 
 
 def compare_pair(

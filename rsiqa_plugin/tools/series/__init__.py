@@ -1,0 +1,1 @@
+"""Series of time steps, for both comparing tools and for rsiqa:compareset."""

@@ -1,0 +1,76 @@
+"""What is kept of each step once it is scored, and of a whole series."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from ...core.colour.agreement import SPREAD
+from ...core.dates import Time
+from ...core.findings import Severity
+from ...core.numerics.arrays import Array
+from ...results.assessment import Assessment
+from ..compareset.summary import mean_and_deviation
+
+# More would not fit a table's line.
+_TABLED_BLOCKS = (4, 8)
+
+
+@dataclass(frozen=True)
+class StepScores:
+    label: str
+    time: Time | None
+    level: str
+    words: str
+    """The first sentence of its own verdict, or why it was not scored."""
+    severity: Severity = Severity.WARN
+    scores: dict[str, float | None] = field(default_factory=dict)
+    """Empty if it was not scored."""
+    similarities: Array | None = None
+    """Of its blocks, north up, if they are few."""
+    spread: float = math.nan
+    """The reference's standard deviation, which colour's verdict weighs the errors by."""
+
+    @classmethod
+    def of(cls, found: Assessment, label: str, time: Time | None, level: str) -> StepScores:
+        blocks = found.blocks.get("SIMILARITY")
+        down, across = found.layout.grid.flips
+        if blocks is not None:
+            fits = all(side <= most for side, most in zip(blocks.shape, _TABLED_BLOCKS))
+            blocks = blocks[::down, ::across] if fits else None
+        verdict = found.verdict
+        spread = float(found.evidence.get(SPREAD, math.nan))
+        return cls(label, time, level, verdict.sentences[0], verdict.severity, found.scores, blocks, spread)
+
+
+@dataclass(frozen=True)
+class Series(Assessment):
+    """Its scores and blocks are the means over the steps, and it has a row a step."""
+
+    steps: list[StepScores]
+    worst: Assessment | None
+    """The worst step with its pictures, if a preview was asked for."""
+
+
+def means_of(steps: Sequence[StepScores]) -> dict[str, float | None]:
+    """Each score's mean over the steps that have it."""
+    scored = [step.scores for step in steps if step.scores]
+    return {
+        key: mean_and_deviation([value for own in scored if (value := own[key]) is not None])[0]
+        for key in scored[0]
+    }
+
+
+def leading_key(steps: Sequence[StepScores]) -> str:
+    """The score that a series is told by."""
+    means = means_of(steps)
+    return next((key for key in ("SIMILARITY", "SSIM") if means.get(key) is not None), "RMSE")
+
+
+def worst_of(steps: Sequence[StepScores]) -> StepScores:
+    """Of those with the worst verdict, the one with the worst score."""
+    key = leading_key(steps)
+    sign = 1 if key == "RMSE" else -1
+    scored = (step for step in steps if step.scores)
+    return max(scored, key=lambda step: (step.severity, sign * (step.scores[key] or 0)))
