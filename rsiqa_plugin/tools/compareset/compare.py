@@ -140,7 +140,11 @@ def compare_set(
     times = _times(pairing.items) if lines else {}
     return SetComparison(
         rows=[
-            {**row, "IN_MEANS": int(row["CANDIDATE"] in ranked and row["ITEM"] in ranking.items), **times.get(row["ITEM"], {})}
+            {
+                **row,
+                "IN_MEANS": int(row["CANDIDATE"] in ranked and row["ITEM"] in ranking.items),
+                **times.get(row["ITEM"], {}),
+            }
             for row in sorted(scored.rows, key=lambda row: order[row["CANDIDATE"]])
         ],
         ranking=ranking,

@@ -15,7 +15,14 @@ from .crops import Crops
 from .items import Gap
 from .summary import Ranking
 
-LABELS: dict[str, type] = {"CANDIDATE": str, "ITEM": str, "IN_MEANS": int, "RANK": int, "ITEMS": int, "TIME": str}
+LABELS: dict[str, type] = {
+    "CANDIDATE": str,
+    "ITEM": str,
+    "IN_MEANS": int,
+    "RANK": int,
+    "ITEMS": int,
+    "TIME": str,
+}
 """The columns of the two tables that are not scores."""
 
 

@@ -57,7 +57,9 @@ class Scorer:
         self._pairing = pairing
         self._indexes = indexes
         self.references = {
-            item.key: SharedReference(item.reference, (bands[0], item.reference_bands or bands[1]), masking, indexes.first_pass)
+            item.key: SharedReference(
+                item.reference, (bands[0], item.reference_bands or bands[1]), masking, indexes.first_pass
+            )
             for item in pairing.items
         }
         self._causes: dict[tuple[str, str], str] = {}

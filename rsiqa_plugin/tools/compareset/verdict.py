@@ -25,7 +25,9 @@ _INFINITE = phrase(
 _FOR_PAIRS = phrase("Pairs: {count} ({names}).")
 
 
-def findings_of(ranking: Ranking, pairing: Pairing, scored: Scored, lines: dict[str, list[StepScores]]) -> Iterator[Finding]:
+def findings_of(
+    ranking: Ranking, pairing: Pairing, scored: Scored, lines: dict[str, list[StepScores]]
+) -> Iterator[Finding]:
     if len(lines) != 1:
         yield from _winner(ranking)
     yield from best_findings(lines)

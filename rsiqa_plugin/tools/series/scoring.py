@@ -217,7 +217,9 @@ def _share_a_scale(names: tuple[str, str], test: Histogram, reference: Histogram
 
 def _notes(notes: dict[str, list[str]], records: list[StepScores]) -> Iterator[str]:
     """The steps' notes, each once. The commonest come first."""
-    yield tr("Each step has its own mask. Scores, block maps and zones are means over the steps that have them.")
+    yield tr(
+        "Each step has its own mask. Scores, block maps and zones are means over the steps that have them."
+    )
     scored = sum(bool(record.scores) for record in records)
     for note, names in sorted(notes.items(), key=lambda each: -len(each[1]))[:_MOST_NOTES]:
         yield note if len(names) == scored else with_colon(shortly(names), note)

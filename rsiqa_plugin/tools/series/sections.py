@@ -39,7 +39,9 @@ def over_time(lines: Lines, described: Mapping[str, Score]) -> Section:
         lines = levels
     means = means_of(first)
     keys = [key for key in dict.fromkeys((leading_key(first), "RMSE")) if means[key] is not None]
-    return Section(tr("Over time"), figures=[_chart(lines, described[key]) for key in keys], columns=len(keys))
+    return Section(
+        tr("Over time"), figures=[_chart(lines, described[key]) for key in keys], columns=len(keys)
+    )
 
 
 def _chart(lines: Lines, score: Score) -> Figure:
@@ -75,7 +77,9 @@ def _chart(lines: Lines, score: Score) -> Figure:
 
     caption = [tr("{score} of each step.", score=tr(score.label))]
     if len(lines) > len(shown):
-        caption.append(tr("Only the first {shown} of {count} are listed.", shown=len(shown), count=len(lines)))
+        caption.append(
+            tr("Only the first {shown} of {count} are listed.", shown=len(shown), count=len(lines))
+        )
     return chart(draw, sentences(*caption), with_colon(tr("Mean"), formatted(mean)), (5, 3.2))
 
 
@@ -124,7 +128,9 @@ def _cell(value: float | None) -> str:
     return _NONE if value is None or np.isnan(value) else formatted(value)
 
 
-def _with_mean(headings: list[str], rows: list[list[str]], caption: str, marks: list[str], last: int) -> Table:
+def _with_mean(
+    headings: list[str], rows: list[list[str]], caption: str, marks: list[str], last: int
+) -> Table:
     """The `last` rows hold the means, and are in bold."""
     bold = {(len(rows) - 1 - row, column) for row in range(last) for column in range(len(headings))}
     return Table(headings, rows, caption, marks=[*marks, *[""] * last], best=bold)

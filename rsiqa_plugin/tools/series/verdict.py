@@ -14,7 +14,9 @@ from .record import StepScores, leading_key, means_of, worst_of
 from .timeline import shortly
 
 _ON_AVERAGE = {
-    Severity.GOOD: phrase("On average over {count} steps the two agree well, with a mean {score} of {value}."),
+    Severity.GOOD: phrase(
+        "On average over {count} steps the two agree well, with a mean {score} of {value}."
+    ),
     Severity.WARN: phrase(
         "On average over {count} steps the two agree only in part, with a mean {score} of {value}."
     ),

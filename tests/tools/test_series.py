@@ -1,0 +1,191 @@
+"""Series in both comparing tools and in a set, against the array functions and plain arithmetic."""
+
+import numpy as np
+import pytest
+
+import rsiqa_plugin as rsiqa
+from rsiqa_plugin.core.findings import Severity
+from tests.support.rasters import write
+from tests.support.series import days, on_the_globe, write_series
+
+TOOLS = [rsiqa.assess_colour_similarity, rsiqa.assess_reference_quality]
+TRUTH = days(4)
+BIASES = np.array([0.01, 0.02, 0.03, 0.04])
+MAPS = TRUTH + BIASES[:, None, None]
+DATES = ["2020-01-01", "2020-01-02", "2020-01-03", "2020-01-04"]
+both_tools = pytest.mark.parametrize("tool", TOOLS, ids=["colour", "standard"])
+
+
+@pytest.fixture
+def truth(tmp_path):
+    return write_series(tmp_path / "truth.nc", TRUTH, range(4))
+
+
+def column(found, key):
+    return [row[key] for row in found.rows]
+
+
+def report(found, tmp_path):
+    rsiqa.write_report(found, tmp_path / "report.html")
+    return (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def folder_of_days(folder, pattern, planes, dates=DATES):
+    folder.mkdir(parents=True)
+    for date, plane in zip(dates, planes):
+        write(folder / pattern.format(date, date.replace("-", "")), plane, **on_the_globe(plane))
+    return folder
+
+
+def similarities(maps, truths):
+    limits = {"ramp_min": truths.min(), "ramp_max": truths.max()}
+    return [rsiqa.colour_similarity(a.astype(np.float32), b, **limits) for a, b in zip(maps, truths)]
+
+
+@both_tools
+def test_three_steps_in_another_order_and_epoch_meet_their_own(tool, truth, tmp_path):
+    path = write_series(tmp_path / "a.nc", MAPS[[3, 0, 1]], [96, 24, 48], "hours since 2019-12-31", name="t")
+    found = tool(path, truth)
+    assert column(found, "TIME") == [DATES[0], DATES[1], DATES[3]]
+    assert column(found, "BAND") == [2, 3, 1]
+    assert column(found, "BIAS") == pytest.approx(BIASES[[0, 1, 3]], abs=1e-5)
+    assert found.scores["RMSE"] == pytest.approx(0.07 / 3, abs=1e-5)
+    assert "only truth.nc has were not compared: 1 (2020-01-03)" in str(found.verdict)
+    single = tool(path, path, bands=[1], reference_bands=[1])
+    assert list(found.rows[0])[: len(single.rows[0])] == list(single.rows[0])
+
+
+def test_colour_has_one_ramp_and_the_papers_tables(truth, tmp_path):
+    maps = TRUTH * 1.03
+    found = rsiqa.assess_colour_similarity(write_series(tmp_path / "a.nc", maps, range(4)), truth)
+    singly = similarities(maps, TRUTH)
+    expected = [each.scores["SIMILARITY"] for each in singly]
+    assert column(found, "SIMILARITY") == pytest.approx(expected)
+    assert found.blocks["SIMILARITY"] == pytest.approx(np.mean([s.blocks["SIMILARITY"] for s in singly], 0))
+    page = report(found, tmp_path)
+    assert f'"best">{np.mean(expected):.4f}<' in page
+    assert (
+        page.index("The worst step:")
+        < page.index("Over time")
+        < page.index("Table 1")
+        < page.index("Table 2")
+    )
+
+
+@both_tools
+@pytest.mark.parametrize(
+    "ruin", [lambda plane: plane[::-1], lambda plane: 100 * plane], ids=["flip", "scale"]
+)
+def test_one_ruined_day_is_named_and_is_no_approval(tool, ruin, truth, tmp_path):
+    maps = MAPS.copy()
+    maps[2] = ruin(maps[2])
+    found = tool(write_series(tmp_path / "a.nc", maps, range(4)), truth, preview=False)
+    assert found.verdict.severity is Severity.BAD and "The worst step is 2020-01-03" in str(found.verdict)
+    assert found.rows[2]["RMSE"] == pytest.approx(np.sqrt(np.mean((maps[2] - TRUTH[2]) ** 2)))
+
+
+@both_tools
+def test_a_series_on_another_scale_is_refused(tool, truth, tmp_path):
+    with pytest.raises(rsiqa.RsiqaError, match="INPUT_SCALE"):
+        tool(write_series(tmp_path / "a.nc", 100 * MAPS, range(4)), truth)
+
+
+@both_tools
+def test_each_step_has_its_own_mask(tool, truth, tmp_path):
+    maps = MAPS.copy()
+    maps[0, :20] = maps[3] = np.nan
+    found = tool(write_series(tmp_path / "a.nc", maps, range(4)), truth)
+    assert column(found, "VALID_FRACTION") == [0.5, 1, 1, None]
+    assert found.scores["BIAS"] == pytest.approx(0.02, abs=1e-5)
+    assert "could not be scored: 1 (2020-01-04)" in found.verdict.sentences[0]
+    assert "2020-01-04 was not scored" in report(found, tmp_path)
+
+
+@both_tools
+def test_other_times_are_named_or_refused(tool, truth, tmp_path):
+    later = write_series(tmp_path / "later.nc", MAPS, range(10, 14))
+    found = tool(later, truth, preview=False)
+    assert found.verdict.severity is Severity.WARN
+    assert "2020-01-11 to 2020-01-14 against 2020-01-01 to 2020-01-04" in found.verdict.sentences[0]
+    with pytest.raises(rsiqa.RsiqaError, match="no step in common"):
+        tool(later, truth, bands=[1, 2])
+    single = tool(later, truth, bands=[1], reference_bands=[1])
+    assert single.verdict.severity is Severity.WARN and str(single.verdict).count("2020-01-11") == 1
+    noon = tool(write_series(tmp_path / "noon.nc", MAPS[1:], [1.5, 2.5, 3.5]), truth, preview=False)
+    assert column(noon, "REF_TIME") == [f"{date} 00:00" for date in DATES[1:]] and "by day" in str(
+        noon.verdict
+    )
+
+
+def test_bands_choose_steps(truth, tmp_path):
+    path = write_series(tmp_path / "a.nc", MAPS, range(4))
+    assert column(TOOLS[0](path, truth, bands=[4, 2, 1]), "REF_BAND") == [1, 2, 4]
+    assert TOOLS[0](path, truth, bands=[3]).scores["BIAS"] == pytest.approx(0.03, abs=1e-5)
+    assert column(TOOLS[0](path, truth, bands=[1, 2], reference_bands=[2, 3]), "REF_BAND") == [2, 3]
+
+
+@both_tools
+def test_a_series_against_rasters_without_times(tool, truth, tmp_path):
+    found = tool(truth, write(tmp_path / "one.tif", TRUTH[0], **on_the_globe(TRUTH)))
+    assert column(found, "BIAS") == pytest.approx((TRUTH - TRUTH[0]).mean(axis=(1, 2)), abs=1e-5)
+    assert "one.tif states no time" in str(found.verdict)
+    stack = tool(write(tmp_path / "four.tif", MAPS, **on_the_globe(MAPS)), truth)
+    assert column(stack, "BIAS") == pytest.approx(BIASES, abs=1e-5)
+    with pytest.raises(rsiqa.RsiqaError, match="2 bands that state no time"):
+        tool(write(tmp_path / "two.tif", MAPS[:2], **on_the_globe(MAPS)), truth)
+
+
+def test_levels_are_paired_too(tmp_path):
+    cube = (2, 2, *TRUTH.shape[1:])
+    truth = write_series(tmp_path / "t.nc", TRUTH.reshape(cube), [0, 1], levels=[500, 850])
+    path = write_series(tmp_path / "a.nc", MAPS.reshape(cube)[:, ::-1], [0, 1], levels=[850, 500])
+    found = rsiqa.assess_reference_quality(path, truth)
+    assert column(found, "LEVEL") == ["level 850", "level 500"] * 2
+    assert column(found, "BIAS") == pytest.approx(BIASES[[1, 0, 3, 2]], abs=1e-5)
+    assert found.scores["SAM"] is None and "Steps are not a spectrum" in report(found, tmp_path)
+    assert column(found, "ALL_RMSE") == pytest.approx([0.025] * 4, abs=1e-5)
+
+
+def test_a_long_series_has_a_short_report_and_can_be_cancelled(tmp_path):
+    planes = days(45, 16, 16)
+    truth = write_series(tmp_path / "t.nc", planes, range(45))
+    shares = []
+    found = TOOLS[0](truth, truth, walk=rsiqa.Walk(shares.append))
+    assert len(found.rows) == 45 and shares == sorted(shares) and shares[-1] == pytest.approx(1)
+    assert "the 40 worst of 45 steps" in report(found, tmp_path)
+    with pytest.raises(rsiqa.Cancelled):
+        TOOLS[0](truth, truth, walk=rsiqa.Walk(lambda share: share < 0.05))
+
+
+@pytest.mark.parametrize("ours", ["folder", "series"])
+@pytest.mark.parametrize("theirs", ["folder", "series"])
+def test_a_set_pairs_folders_and_series_by_date(ours, theirs, truth, tmp_path):
+    maps = TRUTH[1:] * 1.03
+    arguments = {"reference": truth}
+    if theirs == "folder":
+        arguments = {"reference_folder": folder_of_days(tmp_path / "esa", "tec_esa_{1}.tif", TRUTH)}
+    if ours == "folder":
+        arguments["folder"] = folder_of_days(tmp_path / "code", "code.{0}.tif", maps, DATES[1:])
+    else:
+        arguments["sources"] = [write_series(tmp_path / "a.nc", maps[::-1], [3, 2, 1])]
+    limits = {"ramp_min": TRUTH.min(), "ramp_max": TRUTH.max()}
+    found = rsiqa.compare_set(**arguments, indexes="colour", ramp="JET", **limits)
+    expected = [
+        rsiqa.colour_similarity(a, b, ramp="jet", **limits).scores["SIMILARITY"]
+        for a, b in zip(maps, TRUTH[1:])
+    ]
+    assert column(found, "TIME") == DATES[1:]
+    assert column(found, "SIMILARITY") == pytest.approx(expected)
+    assert f"{np.mean(expected):.4f}" in found.verdict.sentences[0] and DATES[0] in str(found.verdict)
+    assert all(part in report(found, tmp_path) for part in ("Over time", "Table 1", "Table 2"))
+
+
+def test_a_set_ranks_series_and_names_the_ruined_day(truth, tmp_path):
+    maps = MAPS.copy()
+    maps[1] = maps[1, ::-1]
+    paths = [
+        write_series(tmp_path / name, own, range(4)) for name, own in (("a.nc", maps), ("b.nc", maps + 9))
+    ]
+    found = rsiqa.compare_set(paths, truth, indexes="colour")
+    assert found.best_name == "a" and len(found.rows) == 8
+    assert found.verdict.severity is Severity.BAD and "The worst step is 2020-01-02" in str(found.verdict)
