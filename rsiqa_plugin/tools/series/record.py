@@ -31,6 +31,8 @@ class StepScores:
     """Of its blocks, north up, if they are few."""
     spread: float = math.nan
     """The reference's standard deviation, which colour's verdict weighs the errors by."""
+    advice: tuple[str, ...] = ()
+    """What its verdict says of units, and the remedy for a shift or a gain."""
 
     @classmethod
     def of(cls, found: Assessment, label: str, time: Time | None, level: str) -> StepScores:
@@ -41,7 +43,13 @@ class StepScores:
             blocks = blocks[::down, ::across] if fits else None
         verdict = found.verdict
         spread = float(found.evidence.get(SPREAD, math.nan))
-        return cls(label, time, level, verdict.sentences[0], verdict.severity, found.scores, blocks, spread)
+        advice = tuple(
+            finding.words
+            for before, finding in zip(found.findings, found.findings[1:])
+            if finding.words in found.notes or (before.fault in ("shift", "levels") and not finding.qualifies)
+        )
+        words = verdict.sentences[0]
+        return cls(label, time, level, words, verdict.severity, found.scores, blocks, spread, advice)
 
 
 @dataclass(frozen=True)

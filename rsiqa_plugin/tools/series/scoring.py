@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
@@ -102,6 +102,7 @@ class _Run:
         self._tool = tool
         self._pooled = Histogram(), Histogram()
         self._causes: dict[StepPair, str] = {}
+        self._off_scale: set[StepPair] = set()
         self._is_in_scale = False
         self._sums: dict[str, Array] = {}
 
@@ -113,7 +114,6 @@ class _Run:
             yield step, own
 
     def _survey(self, walk: Walk) -> None:
-        in_scale = []
         for step, own in self._each(walk):
             pair = self._tool.pair(_of_step(self._rasters, step))
             try:
@@ -123,8 +123,9 @@ class _Run:
                 self._fail(step, error)
                 continue
             self._pooled = self._pooled[0] + test, self._pooled[1] + reference
-            in_scale.append(_share_a_scale(pair.names, test, reference))
-        self._is_in_scale = 2 * sum(in_scale) >= len(in_scale)
+            if not _share_a_scale(pair.names, test, reference):
+                self._off_scale.add(step)
+        self._is_in_scale = 2 * len(self._off_scale) <= len(self._steps.pairs) - len(self._causes)
 
     def _fail(self, step: StepPair, error: RsiqaError) -> None:
         if isinstance(error, Cancelled):
@@ -135,7 +136,7 @@ class _Run:
 
     def _score(self, step: StepPair, walk: Walk, preview: bool = False) -> Assessment:
         pair = self._tool.pair(_of_step(self._rasters, step))
-        if self._is_in_scale and not pair.conversion.is_given:
+        if self._is_in_scale and step in self._off_scale and not pair.conversion.is_given:
             # One step on another scale is a ruined step, which must lower the mean and not be refused.
             pair = replace(pair, conversion=replace(pair.conversion, scale=1.0))
         return self._tool.score(pair, walk, True, preview, self._pooled)
@@ -151,6 +152,7 @@ class _Run:
         records = []
         rows: list[Row] = []
         notes = defaultdict(list)
+        facts: Counter[tuple[str, str]] = Counter()
         for step, own in self._each(stage(walk, _SURVEY_SHARE, _SCORING_END)):
             try:
                 found = None if step in self._causes else self._score(step, own)
@@ -162,6 +164,7 @@ class _Run:
                 rows.append({})
                 continue
             last = found
+            facts.update(found.inputs)
             records.append(StepScores.of(found, step.label, step.time, step.level))
             rows.append(found.rows[0])
             self._add_blocks(found.blocks)
@@ -185,7 +188,7 @@ class _Run:
             features=[],
             evidence={},
             columns=_with_columns(last),
-            inputs=[(key, text) for key, text in last.inputs if key.isupper()],
+            inputs=[fact for fact in last.inputs if facts[fact] == max(facts.values())],
             settings=self._settings(last),
         )
         return Series(**vars(joined), steps=records, worst=shown)

@@ -61,6 +61,7 @@ def series_findings(steps: Sequence[StepScores]) -> Iterator[Finding]:
     yield Finding(words)
     if worst.severity > Severity.GOOD:
         yield Finding(tr("At that step: {words}", words=worst.words))
+    yield from map(Finding, worst.advice)
     if unscored:
         words = tr("{step} was not scored.", step=unscored[0].label)
         yield Finding(sentences(words, unscored[0].words))
