@@ -40,7 +40,7 @@ class CompareSet(Tool):
             "and the means are taken over the items that every candidate has."
         ),
     )
-    TAGS = "compare,benchmark,test set,folder,super-resolution,denoising,codec,psnr,ssim,q2n,latex,table,rank,series,days"
+    TAGS = "compare,benchmark,test set,folder,super-resolution,denoising,codec,psnr,ssim,q2n,latex,table,rank"
 
     def declare(self) -> list[parameters.Parameter]:
         bands = tr("Band numbers, such as 1,2,3. If empty, all but a true alpha band.")

@@ -38,6 +38,8 @@ Result = TypeVar("Result")
 # Files that only describe where the pixels are, which may be on a server.
 _DESCRIPTIONS = (".vrt", ".xml", ".json", ".gti")
 _WEB_DRIVERS = ("WMS", "WMTS", "WCS", "STACIT", "STACTA")
+# Opening one reads the header of every step, and a series is walked several times a step.
+_SLOW_TO_OPEN = ("netCDF", "GRIB")
 _CACHE_GROWTH = 48 * 2**20
 _LARGE_BLOCK = 8 * 2**20
 # Before GDAL 3.7, signed bytes are Byte with a flag.
@@ -144,7 +146,7 @@ class Handles:
     """Reads one source from any thread, and keeps GDAL's block cache from growing.
 
     Each open handle keeps a block of every band in memory, both packed and unpacked. So threads have a
-    handle each if blocks are small, and take turns with one if they are large.
+    handle each if blocks are small, and take turns with one if they are large, or if opening is slow.
     """
 
     def __init__(self, source: Source) -> None:
@@ -158,9 +160,10 @@ class Handles:
         self._large = self._block_pixels * pixel_bytes > _LARGE_BLOCK
         self._slot: Any
         self._turn: AbstractContextManager[Any]
-        # Only a GeoTIFF's handle can pass between threads. Other drivers, such as VRT, may share a
+        # Only some drivers' handles can pass between threads. Others, such as VRT, may share a
         # source between all the handles that one thread opened.
-        if self._large and handle.dataset.GetDriver().ShortName == "GTiff":
+        driver = handle.dataset.GetDriver().ShortName
+        if (self._large and driver == "GTiff") or (driver in _SLOW_TO_OPEN and not self._remote):
             self._slot = SimpleNamespace()
             self._turn = threading.Lock()
         else:

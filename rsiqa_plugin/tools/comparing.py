@@ -16,6 +16,7 @@ from ..core.numerics.windows import Window
 from ..core.reference.pair import NO_CORRECTION, Conversion, Correction, PairPixels
 from ..core.reference.sample import Sample
 from ..core.walk import Walk, stage
+from ..raster.file import RasterFile
 from ..raster.fill import without_fill
 from ..raster.matching import matched
 from ..raster.overlap import Overlap, layer_of
@@ -31,12 +32,12 @@ _SURVEY_WINDOW = 1024
 
 
 def open_pair(
-    sources: tuple[SourceLike, SourceLike | Raster],
+    sources: tuple[SourceLike | RasterFile, SourceLike | Raster],
     bands: tuple[Sequence[int] | None, Sequence[int] | None],
     masking: Masking | None,
 ) -> tuple[Raster, Raster]:
     """AREA and MASK are laid on the tested raster's grid alone, so that their rims are not resampled."""
-    test = Raster.open(sources[0], bands[0], masking, upright=True)
+    test = _opened(sources[0], bands[0], masking or Masking())
     reference = sources[1]
     if not isinstance(reference, Raster):
         reference = open_reference(reference, bands[1], masking)
@@ -46,8 +47,16 @@ def open_pair(
     return matched(test, reference)
 
 
-def open_reference(source: SourceLike, bands: Sequence[int] | None, masking: Masking | None) -> Raster:
-    return Raster.open(source, bands, replace(masking or Masking(), area=None, mask=None), upright=True)
+def open_reference(
+    source: SourceLike | RasterFile, bands: Sequence[int] | None, masking: Masking | None
+) -> Raster:
+    return _opened(source, bands, replace(masking or Masking(), area=None, mask=None))
+
+
+def _opened(source: SourceLike | RasterFile, bands: Sequence[int] | None, masking: Masking) -> Raster:
+    if isinstance(source, RasterFile):
+        return Raster.of(source, bands, masking)
+    return Raster.open(source, bands, masking, upright=True)
 
 
 @dataclass(frozen=True)

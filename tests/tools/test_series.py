@@ -63,7 +63,7 @@ def test_colour_has_one_ramp_and_the_papers_tables(truth, tmp_path):
     assert column(found, "SIMILARITY") == pytest.approx(expected)
     assert found.blocks["SIMILARITY"] == pytest.approx(np.mean([s.blocks["SIMILARITY"] for s in singly], 0))
     page = report(found, tmp_path)
-    assert f'"best">{np.mean(expected):.4f}<' in page
+    assert f'"Whole map">{np.mean(expected):.4f}<' in page
     assert (
         page.index("The worst step:")
         < page.index("Over time")
@@ -97,7 +97,7 @@ def test_each_step_has_its_own_mask(tool, truth, tmp_path):
     found = tool(write_series(tmp_path / "a.nc", maps, range(4)), truth)
     assert column(found, "VALID_FRACTION") == [0.5, 1, 1, None]
     assert found.scores["BIAS"] == pytest.approx(0.02, abs=1e-5)
-    assert "could not be scored: 1 (2020-01-04)" in found.verdict.sentences[0]
+    assert "1 more could not be scored (2020-01-04)" in found.verdict.sentences[0]
     assert "2020-01-04 was not scored" in report(found, tmp_path)
 
 

@@ -12,6 +12,7 @@ from ...core.score import Better, Score, by_key, formatted
 from ...report.charts import COLOURS, Axes, chart, plain
 from ...report.parts import Figure, Page, Section, Table
 from ...report.pictures import data_uri
+from ..series.record import worst_of
 from ..series.sections import over_time, step_tables
 from .columns import Cell, cells_of, decimals_for, digits
 from .crops import Crops
@@ -104,7 +105,9 @@ def _side_by_side(found: SetComparison, crops: Crops) -> Section:
     else:
         text = tr("{width} x {height} pixels of {item}, where it is least like its reference.", **fields)
     text = sentences(text, tr("The score under each picture is for that whole item."))
-    heading = tr("The worst step: {step}", step=crops.item) if len(found.series) == 1 else tr("Side by side")
+    heading = tr("Side by side")
+    if len(found.series) == 1:
+        heading = tr("The worst step: {step}", step=worst_of(found.series[found.best_name]).label)
     return Section(heading, [text], figures, columns={2: 2, 3: 3, 5: 3, 6: 3}.get(len(figures), 4))
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from ...core.numerics.greyrange import RANGE_PERCENTS
 from ...core.numerics.histogram import histogram_of
 from ...core.reference.sample import Sample
 from ...core.walk import Walk
+from ...raster.file import RasterFile
 from ...raster.fill import without_fill
 from ...raster.reader import Raster
 from ...raster.source import Masking, Source
@@ -22,6 +24,7 @@ from ..series.pairing import Bands
 
 # In steps that fall on the percentiles of the grey range.
 _PERCENTS = np.linspace(0, 100, 201)
+_OPEN_SERIES = 16
 
 
 class _Known(NamedTuple):
@@ -31,8 +34,22 @@ class _Known(NamedTuple):
     """Enough to check a candidate's scale. The histograms of a thousand references would fill the memory."""
 
 
+class OpenSeries:
+    """Keeps the latest series open, since each of their steps is an item, and opening reads them all."""
+
+    def __init__(self, series: set[Source]) -> None:
+        self._series = series
+        self._open = lru_cache(_OPEN_SERIES)(partial(RasterFile, band_count=1, upright=True))
+
+    def of(self, source: Source) -> Source | RasterFile:
+        return self._open(source) if source in self._series else source
+
+
 class SharedReference:
-    def __init__(self, source: Source, bands: Bands, masking: Masking, first_pass: Surveyor) -> None:
+    def __init__(
+        self, source: Source, bands: Bands, masking: Masking, first_pass: Surveyor, files: OpenSeries
+    ) -> None:
+        self._files = files
         self._source = source
         self._bands = bands
         self._masking = masking
@@ -43,8 +60,10 @@ class SharedReference:
     def beside(self, candidate: Source, step: Sequence[int] | None) -> tuple[Raster, Raster]:
         """The candidate and the reference, whose cache then serves the next candidate too."""
         if self._raster is None:
-            self._raster = open_reference(self._source, self._bands[1], self._masking)
-        return open_pair((candidate, self._raster), (step or self._bands[0], self._bands[1]), self._masking)
+            self._raster = open_reference(self._files.of(self._source), self._bands[1], self._masking)
+        return open_pair(
+            (self._files.of(candidate), self._raster), (step or self._bands[0], self._bands[1]), self._masking
+        )
 
     def close(self) -> None:
         """Let go of the file and its cache, and keep the statistics."""

@@ -20,7 +20,7 @@ from ..series.record import StepScores
 from .crops import Place, Places
 from .indexes import Colour, Standard
 from .items import Gap, Item, Pairing
-from .reference import SharedReference, view_of
+from .reference import OpenSeries, SharedReference, view_of
 
 _SURVEY_SHARE = 0.1
 
@@ -56,9 +56,15 @@ class Scorer:
     def __init__(self, pairing: Pairing, indexes: Standard | Colour, bands: Bands, masking: Masking) -> None:
         self._pairing = pairing
         self._indexes = indexes
+        series = {item.reference for item in pairing.items if item.reference_bands}
+        files = OpenSeries(series | {item.rasters[name] for item in pairing.items for name in item.bands})
         self.references = {
             item.key: SharedReference(
-                item.reference, (bands[0], item.reference_bands or bands[1]), masking, indexes.first_pass
+                item.reference,
+                (bands[0], item.reference_bands or bands[1]),
+                masking,
+                indexes.first_pass,
+                files,
             )
             for item in pairing.items
         }

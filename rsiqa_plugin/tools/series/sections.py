@@ -20,7 +20,7 @@ Lines = Mapping[str, Sequence[StepScores]]
 """The steps of each candidate."""
 
 _LISTED = 40
-_TICKS = 6
+_TICKS = 5
 _MARKED = 60
 _MARKS = {Severity.WARN: "warn", Severity.BAD: "bad"}
 _IN_RGB = ("GMG_INPUT", "GMG_REFERENCE", "NMSE", "SNR", "PSNR")
@@ -38,10 +38,9 @@ def over_time(lines: Lines, described: Mapping[str, Score]) -> Section:
             levels[step.level].append(step)
         lines = levels
     means = means_of(first)
+    heading = tr("Over time") if len({step.time for step in first}) > 1 else tr("From step to step")
     keys = [key for key in dict.fromkeys((leading_key(first), "RMSE")) if means[key] is not None]
-    return Section(
-        tr("Over time"), figures=[_chart(lines, described[key]) for key in keys], columns=len(keys)
-    )
+    return Section(heading, figures=[_chart(lines, described[key]) for key in keys], columns=len(keys))
 
 
 def _chart(lines: Lines, score: Score) -> Figure:
@@ -71,6 +70,9 @@ def _chart(lines: Lines, score: Score) -> Figure:
             axes.axhline(mean, color=COLOURS[1], linestyle="--", linewidth=1, label=tr("mean"))
         names = [plain(label).replace(" ", "\n", 1) for _, label in spaced]
         axes.set_xticks([place for place, _ in spaced], names, fontsize=7.5)
+        # An axis that is fitted to a steady series would make it look wild.
+        low, high = axes.get_ylim()
+        axes.set_ylim((0, 1.1 * high) if score.key == "RMSE" else (min(low, high - 0.2), max(high, 1.01)))
         axes.set_ylabel(score.title)
         axes.grid(True)
         axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncol=3)
@@ -103,7 +105,7 @@ def step_tables(steps: Sequence[StepScores], described: Mapping[str, Score], nam
         rows = [[step.label, *(_cell(step.scores.get(key)) for key in keys)] for step in shown]
         rows.append([tr("Mean"), *(_cell(means[key]) for key in keys)])
         headings = [tr("Step"), *(described[key].title for key in keys)]
-        return _with_mean(headings, rows, caption, [_MARKS.get(step.severity, "") for step in shown], 1)
+        return Table(headings, rows, caption, marks=[*(_MARKS.get(step.severity, "") for step in shown), ""])
 
     if "SIMILARITY" in means:
         heading = tr("The paper's tables")
@@ -128,14 +130,6 @@ def _cell(value: float | None) -> str:
     return _NONE if value is None or np.isnan(value) else formatted(value)
 
 
-def _with_mean(
-    headings: list[str], rows: list[list[str]], caption: str, marks: list[str], last: int
-) -> Table:
-    """The `last` rows hold the means, and are in bold."""
-    bold = {(len(rows) - 1 - row, column) for row in range(last) for column in range(len(headings))}
-    return Table(headings, rows, caption, marks=[*marks, *[""] * last], best=bold)
-
-
 def _similarities(steps: Sequence[StepScores], shown: Sequence[StepScores]) -> Table:
     """As in the paper, a step has a line for each row of blocks."""
     blocks = [step.similarities for step in steps if step.similarities is not None]
@@ -148,6 +142,6 @@ def _similarities(steps: Sequence[StepScores], shown: Sequence[StepScores]) -> T
     rows = [row for s in shown for row in lines(s.label, s.similarities, s.scores.get("SIMILARITY"))]
     rows += lines(tr("Mean"), mean, means_of(steps)["SIMILARITY"])
     columns = (tr("Column {number}", number=k + 1) for k in range(mean.shape[1]))
-    marks = [_MARKS.get(step.severity, "") for step in shown for _ in mean]
+    marks = [_MARKS.get(step.severity, "") for step in shown for _ in mean] + [""] * len(mean)
     caption = tr("Table 2. Similarity of each block") if blocks else tr("Table 2. Similarity")
-    return _with_mean([tr("Step"), *columns, tr("Whole map")], rows, caption, marks, len(mean))
+    return Table([tr("Step"), *columns, tr("Whole map")], rows, caption, marks=marks)

@@ -36,12 +36,14 @@ def series_findings(steps: Sequence[StepScores]) -> Iterator[Finding]:
     yield Finding(tr(_ON_AVERAGE[kind], count=len(scored), score=name, value=formatted(means[key])), kind)
     worse = [step.label for step in scored if step.severity > max(kind, Severity.GOOD)]
     if worse:
-        words = tr("steps with a worse verdict: {count} ({times})", count=len(worse), times=shortly(worse))
+        words = tr(
+            "but the verdict is worse for {count} of them ({times})", count=len(worse), times=shortly(worse)
+        )
         yield Finding(words, worst.severity, qualifies=True)
     unscored = [step for step in steps if not step.scores]
     if unscored:
         times = shortly([step.label for step in unscored])
-        words = tr("steps that could not be scored: {count} ({times})", count=len(unscored), times=times)
+        words = tr("{count} more could not be scored ({times})", count=len(unscored), times=times)
         yield Finding(words, Severity.WARN, qualifies=True)
     if key == "SIMILARITY" and means["RMSE"] is not None:
         yield Finding(
