@@ -189,3 +189,19 @@ def test_a_set_ranks_series_and_names_the_ruined_day(truth, tmp_path):
     found = rsiqa.compare_set(paths, truth, indexes="colour")
     assert found.best_name == "a" and len(found.rows) == 8
     assert found.verdict.severity is Severity.BAD and "The worst step is 2020-01-02" in str(found.verdict)
+
+
+def test_folders_with_no_date_in_common_are_refused_by_their_dates(tmp_path):
+    ours = folder_of_days(tmp_path / "code", "code_{1}.tif", MAPS, DATES[:2])
+    theirs = folder_of_days(tmp_path / "esa", "esa_{1}.tif", TRUTH, DATES[2:])
+    with pytest.raises(rsiqa.RsiqaError, match=r"2020-01-02\) and the references \(2020-01-03"):
+        rsiqa.compare_set(folder=ours, reference_folder=theirs)
+
+
+def test_a_date_in_a_name_stands_for_its_whole_day(tmp_path):
+    ours = folder_of_days(tmp_path / "code", "code_{1}_12ut.tif", MAPS)
+    theirs = folder_of_days(tmp_path / "esa", "esa_{0}.tif", TRUTH)
+    found = rsiqa.compare_set(folder=ours, reference_folder=theirs, preview=False)
+    assert (
+        column(found, "BIAS") == pytest.approx(BIASES, abs=1e-5) and found.verdict.severity is Severity.GOOD
+    )

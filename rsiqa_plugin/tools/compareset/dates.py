@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -26,6 +26,8 @@ class Dated(NamedTuple):
     source: Source
     band: int | None
     time: Time
+    has_hour: bool = True
+    """A date in a name stands for its whole day."""
 
 
 class Calendar:
@@ -59,7 +61,7 @@ class Calendar:
                 steps = [] if timeline.has_levels else zip(timeline.numbers, timeline.steps)
                 found += [Dated(source, number, step.time) for number, step in steps if step.time]
             elif time := (timeline and (timeline.time or timeline.named_time)) or time_in(source.label)[0]:
-                found.append(Dated(source, None, time))
+                found.append(Dated(source, None, time, bool(time.second or (timeline and timeline.time))))
         return found
 
     def are_days(self, sources: Sequence[Source], reference: Source) -> bool:
@@ -70,7 +72,7 @@ class Calendar:
         return len(sources) == len(times) > 1 and bool(_same(list(times), steps))
 
     def by_date(self, groups: dict[str, list[Source]], references: dict[str, Source]) -> Pairing | None:
-        """None unless the references' times tell them apart, and each candidate with files has some."""
+        """None unless the references' times tell them apart, and some candidate has one of them."""
         wanted = self.dated(list(references.values()), 1)
         times = [each.time for each in wanted]
         if not times or len(set(times)) < len(times):
@@ -86,18 +88,24 @@ class Calendar:
             for each, label in zip(wanted, labels(times))
         }
         pairing = Pairing(list(groups), [items[time] for time in sorted(items)])
+        exact = {each.time for each in wanted if each.has_hour}
+        shares_any = False
         for candidate, sources in groups.items():
             own = self.dated(sources, 0)
             same = _same([each.time for each in own], times)
-            if sources and not same:
-                return None
+            shares_any |= bool(same)
             fits = defaultdict(list)
             for each in own:
                 if each.time in same:
                     fits[same[each.time]].append(each)
+            undated = {each.label: each for each in sources if not self.dated([each], 0)}
+            named = claims(list(undated), [each.source.label for each in wanted if not each.band])
             for time, item in items.items():
-                _claim(candidate, item, fits[time], pairing)
-            _tell_times(candidate, own, same, pairing)
+                by_name = [Dated(undated[file], None, time) for file in named.get(item.reference.label, [])]
+                _claim(candidate, item, fits[time] or by_name, pairing)
+            pairing.findings += _on_times(candidate, own, same, exact)
+        if not shares_any:
+            return None
         alone = [item for item in pairing.items if item.reference_bands and not item.rasters]
         if alone:
             # A long reference series is no test set that the candidates failed to complete.
@@ -106,6 +114,22 @@ class Calendar:
             pairing.gaps = [gap for gap in pairing.gaps if gap.item not in dropped]
             pairing.findings.append(_only(tr("the reference"), [item.name for item in alone]))
         return pairing
+
+    def check_any_paired(self, pairing: Pairing, sources: list[Source], references: list[Source]) -> None:
+        if any(item.rasters for item in pairing.items):
+            return
+        own, other = (
+            sorted({d.time for d in self.dated(each, k)}) for k, each in enumerate((sources, references))
+        )
+        if own and other and not _same(own, other):
+            raise RsiqaError(
+                tr(
+                    "The candidates ({times}) and the references ({reference_times}) share no date; choose "
+                    "others, or give the files to pair the same names.",
+                    times=shortly(labels(own)),
+                    reference_times=shortly(labels(other)),
+                )
+            )
 
     def in_steps(self, pairing: Pairing) -> Pairing:
         """With an item for each step of the pairs that were made by name."""
@@ -157,7 +181,7 @@ def _claim(candidate: str, item: Item, fits: list[Dated], pairing: Pairing) -> N
         named = claims(files, [item.reference.label]).get(item.reference.label, [])
         fits = [each for each in fits if each.source.label in named] or fits
     if len(fits) == 1:
-        source, band, _ = fits[0]
+        source, band = fits[0][:2]
         item.rasters[candidate] = source
         if band:
             item.bands[candidate] = (band,)
@@ -172,11 +196,17 @@ def _claim(candidate: str, item: Item, fits: list[Dated], pairing: Pairing) -> N
         pairing.gaps.append(Gap(candidate, item.name, tr("No file has the reference's date; add one.")))
 
 
-def _tell_times(candidate: str, own: list[Dated], same: dict[Time, Time], pairing: Pairing) -> None:
+def _on_times(
+    candidate: str, own: list[Dated], same: dict[Time, Time], exact: set[Time]
+) -> Iterator[Finding]:
+    """`exact` are the references' times that have an hour."""
     alone = sorted({each.time for each in own} - set(same))
     if alone:
-        pairing.findings.append(_only(candidate, labels(alone)))
-    apart = [pair for pair in sorted(same.items()) if not same_times(pair[:1], pair[1:])]
+        yield _only(candidate, labels(alone))
+    timed = sorted(
+        (each.time, same[each.time]) for each in own if each.has_hour and same.get(each.time) in exact
+    )
+    apart = [pair for pair in timed if not same_times(pair[:1], pair[1:])]
     if apart:
         first, second = labels(apart[0])
         words = tr(
@@ -184,7 +214,7 @@ def _tell_times(candidate: str, own: list[Dated], same: dict[Time, Time], pairin
             first=first,
             second=second,
         )
-        pairing.findings.append(_told(candidate, Finding(words, Severity.WARN)))
+        yield _told(candidate, Finding(words, Severity.WARN))
 
 
 def _only(name: str, times: list[str]) -> Finding:

@@ -51,6 +51,7 @@ def paired(
         groups = groups or ({folder_name(folder): list(sources)} if folder else _grouped(sources))
     if reference is None or any(calendar.are_days(own, reference) for own in groups.values()):
         pairing = _by_date(groups, references, calendar) or _by_name(groups, references)
+        calendar.check_any_paired(pairing, [each for own in groups.values() for each in own], references)
     else:
         pairing = _with_one(
             groups or {name: [each] for name, each in zip(_names(sources), sources)}, reference
@@ -126,10 +127,14 @@ def _by_date(groups: dict[str, list[Source]], references: list[Source], calendar
     pairing = calendar.by_date(groups, dict(zip(_names(references), references)))
     if pairing is None:
         return None
+    used = {source for item in pairing.items for source in item.rasters.values()}
     for item in pairing.items:
         item.rasters = {name: _within(name, source) for name, source in item.rasters.items()}
     rest = _by_name(
-        {name: [each for each in own if not calendar.dated([each], 0)] for name, own in groups.items()},
+        {
+            name: [each for each in own if not (each in used or calendar.dated([each], 0))]
+            for name, own in groups.items()
+        },
         [each for each in references if not calendar.dated([each], 1)],
     )
     return replace(pairing, items=pairing.items + rest.items, gaps=pairing.gaps + rest.gaps, notes=rest.notes)
