@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...core.dates import labels
+from ...core.dates import Time, labels
 from ...core.errors import Cancelled, RsiqaError
 from ...core.findings import Finding
 from ...core.language import phrase, sentences, tr, with_colon
@@ -80,13 +80,13 @@ def _with_columns(found: Assessment) -> tuple[Column, ...]:
 
 def _labels(steps: Steps) -> Iterator[Row]:
     times = list({step.time for side in steps.sides for step in side.steps if step.time})
-    written = {None: None, **dict(zip(times, labels(times)))}
+    written: dict[Time | None, str] = dict(zip(times, labels(times)))
     test, reference = steps.sides
     for pair in steps.pairs:
         own, other = pair.test or 0, pair.reference or 0
         yield {
-            "TIME": written[test.steps[own].time or pair.time],
-            "REF_TIME": written[reference.steps[other].time],
+            "TIME": written.get(test.steps[own].time or pair.time),
+            "REF_TIME": written.get(reference.steps[other].time),
             "LEVEL": pair.level or None,
             "BAND": test.numbers[own],
             "REF_BAND": reference.numbers[other],

@@ -54,7 +54,7 @@ class Timeline(NamedTuple):
         written = iter(labels([step.time for step in self.steps if step.time]))
         has_levels = self.has_levels
         return [
-            ", ".join(filter(None, (step.time and next(written), has_levels and step.level)))
+            ", ".join(filter(None, (step.time and next(written), step.level if has_levels else None)))
             or step.level
             or tr("band {number}", number=number)
             for number, step in zip(self.numbers, self.steps)
