@@ -63,8 +63,8 @@ class CompareSet(Tool):
                 "REFERENCE_FOLDER",
                 tr("Folder of references"),
                 tr(
-                    "The test set, paired by file name. The extension, letter case and a suffix such as _x4 "
-                    "or _SR may differ."
+                    "The test set, paired by date or by file name. The extension, letter case and a suffix "
+                    "such as _x4 or _SR may differ."
                 ),
             ),
             parameters.choice(
