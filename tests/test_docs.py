@@ -20,7 +20,7 @@ def test_the_tools_examples(qgis_process, tmp_path):
     named = re.findall(r"OUTPUT\w*=([\w.-]+)", "".join(examples("tools.md", "sh")))
     assert len(named) > 15 and all((tmp_path / name).stat().st_size for name in named)
     days = list(csv.DictReader((tmp_path / "series.csv").read_text().splitlines()))
-    assert [day["INPUT"] for day in days] == ["2020-01-01.tif", "2020-01-02.tif"]
+    assert [day["TIME"] for day in days] == ["2020-01-01", "2020-01-02"]
     assert float(days[0]["SIMILARITY"]) == 1 > float(days[1]["SIMILARITY"])
 
 

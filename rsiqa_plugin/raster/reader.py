@@ -192,7 +192,7 @@ class Raster:
                 wanted = both(in_area, unless_all(classes == CLEAR))
         valid = pixels.valid if wanted is None else both(pixels.valid, wanted[None])
         factors = None if self._factors is None else self._factors[chosen]
-        return StoredBands(Pixels(pixels.values, valid), factors, wanted, cloud, in_area)
+        return StoredBands(Pixels(pixels.values, valid), factors, wanted, cloud, in_area, pixels.valid)
 
     def _without_fill(self, window: Window, chosen: slice) -> Pixels:
         fill = self.fill[chosen]

@@ -80,5 +80,5 @@ def test_other_dates_and_units_are_named(tmp_path):
     pair = labelled(tmp_path / "a.tif", "2020-01-08", "mm"), labelled(tmp_path / "b.tif", "2020-01-09", "cm")
     verdict = str(assess_colour_similarity(*pair).verdict)
     assert "The input is in mm and the reference in cm" in verdict
-    assert "of 2020-01-08, and the reference of 2020-01-09" in verdict
+    assert "for 2020-01-08 and the reference for 2020-01-09" in verdict
     assert "is in mm" not in str(assess_colour_similarity(*pair, input_scale=0.1).verdict)

@@ -22,6 +22,8 @@ class StoredBands(NamedTuple):
     """A plane of the pixels within AREA that MASK calls cloud; None without a mask."""
     in_area: Array | None = None
     """A plane; None for all."""
+    has_data: Array | None = None
+    """The mask of `pixels` before AREA and MASK."""
 
     def bands(self, chosen: slice = slice(None)) -> Pixels:
         values, valid = self.pixels

@@ -26,6 +26,7 @@ from ...raster.source import Masking, SourceLike
 from ...results.assessment import Assessment, BlockLayout, Column
 from ...results.facts import Facts, band_numbers
 from ..comparing import RasterPair, Survey, Surveyor, open_pair
+from ..series.scoring import Comparer, Histograms, compared
 from .figures import without_figures
 from .labels import with_dates_and_units
 from .offramp import RampCheck
@@ -74,15 +75,18 @@ def assess_colour_similarity(
     Returns
     -------
     Assessment
-        With one row.
+        With one row. Time steps are paired by their times and get a row each, and the scores are
+        then their means.
     """
     conversion = Conversion(input_scale, input_offset)
     ramp_files = [] if ramp is None or isinstance(ramp, Ramp) else [os.fspath(ramp)]
     ramp = None if ramp is None else find_ramp(ramp)
     rasters = open_pair((source, reference), (bands, reference_bands), masking)
-    pair = picture_pair(rasters, (bands, reference_bands), conversion)
     settings = Settings(columns, rows, ramp, ramp_min, ramp_max)
-    found = compare_pictures(pair, settings, surveyed, walk or Walk(), blocks=blocks, preview=preview)
+    chosen = bands, reference_bands
+    pair = partial(picture_pair, bands=chosen, conversion=conversion)
+    tool = Comparer(pair, surveyed, partial(_score, settings), takes_pictures=True)
+    found = compared(rasters, chosen, tool, walk or Walk(), blocks=blocks, preview=preview)
     return replace(found, files=(*found.files, *ramp_files))
 
 
@@ -104,6 +108,13 @@ class Settings:
             (self.ramp_min, self.ramp_max),
             check_scale=False,
         )
+
+
+def _score(
+    settings: Settings, pair: RasterPair, walk: Walk, blocks: bool, preview: bool, pooled: Histograms | None
+) -> Assessment:
+    shared = settings.colouring(pair, pooled) if pooled else None
+    return compare_pictures(pair, settings, surveyed, walk, blocks=blocks, preview=preview, colouring=shared)
 
 
 def picture_pair(

@@ -1,4 +1,4 @@
-"""The dates and units that two maps' files state, and what is said when they differ."""
+"""The dates and units that two maps' files state, and what is said when the units differ."""
 
 from __future__ import annotations
 
@@ -35,11 +35,6 @@ def _spelled_alike(unit: str) -> str:
     return _SPELLINGS.get(plain.removesuffix("s"), plain)
 
 
-def _same_time(first: str, second: str) -> bool:
-    """A date without an hour stands for its whole day."""
-    return first.startswith(second) or second.startswith(first)
-
-
 def with_dates_and_units(result: Result, pair: RasterPair) -> tuple[Result, Facts]:
     rasters = pair.test, pair.reference
     dates = [time_label(raster) for raster in rasters]
@@ -54,14 +49,6 @@ def with_dates_and_units(result: Result, pair: RasterPair) -> tuple[Result, Fact
                 "convert the input with INPUT_SCALE and INPUT_OFFSET.",
                 first=units[0],
                 second=units[1],
-            )
-        )
-    if not _same_time(*dates):
-        said.append(
-            tr(
-                "Their dates differ: the input is of {first}, and the reference of {second}.",
-                first=dates[0],
-                second=dates[1],
             )
         )
     facts = [

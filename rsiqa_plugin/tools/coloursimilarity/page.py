@@ -15,6 +15,8 @@ from ...report.parts import Figure, Label, Page, Section, Swatch, Table
 from ...report.pictures import data_uri, quality_map
 from ...results.assessment import Assessment
 from ...results.thumbnail import Thumbnail
+from ..series.page import series_page
+from ..series.record import Series
 
 _LABELLED_SIDE = 8
 _LISTED_BLOCKS = 400
@@ -31,6 +33,8 @@ _HUES = (
 
 
 def colour_page(assessment: Assessment) -> Page:
+    if isinstance(assessment, Series):
+        return series_page(assessment, colour_page)
     keys = ("GMG_INPUT", "GMG_REFERENCE", "NMSE", "SNR", "PSNR")
     tables = [summary_table(assessment, keys, tr("Table 1. Scores in RGB"))]
     if assessment.blocks and assessment.blocks["SIMILARITY"].size <= _LISTED_BLOCKS:

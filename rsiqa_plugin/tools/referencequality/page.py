@@ -13,10 +13,14 @@ from ...report.parts import Page, Section
 from ...report.pictures import preview, quality_map, stretch_limits
 from ...results.assessment import Assessment
 from ...results.thumbnail import Thumbnail
+from ..series.page import series_page
+from ..series.record import Series
 from .overall import METHOD
 
 
 def reference_page(assessment: Assessment) -> Page:
+    if isinstance(assessment, Series):
+        return series_page(assessment, reference_page)
     assessment = _named_by_method(assessment)
     sections = _pictures(assessment, assessment.thumbnail) if assessment.thumbnail else []
     sections.append(Section(tr("By band"), tables=[summary_table(assessment)]))

@@ -148,7 +148,9 @@ def _ground(tile: SceneTile) -> Array:
     ground = np.ones(tile.extent.shape, bool) if tile.valid is None else tile.valid.copy()
     masked = None if stored.wanted is None else both(~stored.wanted, stored.in_area)
     if masked is not None:
-        # A mask leaves out shadow and its own collar alike, so only the values tell them apart.
+        if stored.has_data is not None:
+            masked = masked & stored.has_data.any(axis=0)
+        # A mask hides an undeclared collar from the search for fill, so only its values tell it from shadow.
         ground[masked] = ~np.logical_and.reduce(
             [_is_fill(plane[masked]) for plane in stored.pixels.values[:3]]
         )
