@@ -76,6 +76,8 @@ def _survey_of(raster: Raster) -> FillSurvey:
 
 def _final(raster: Raster, survey: FillSurvey) -> Raster:
     fill = judged(survey)
+    if raster.is_picture and not all(fill):
+        return raster
     return replace(raster, fill=fill).noting(*_notes(raster, fill)) if any(fill) else raster
 
 

@@ -42,6 +42,8 @@ class Raster:
     mask: MaskRaster | None = None
     only_counts_mask: bool = False
     """The mask tells where the cloud is, and leaves nothing out."""
+    is_picture: bool = False
+    """Its bands are drawn colours. A full or empty channel is ordinary there, so fill must be in them all."""
     fill: tuple[BandFill, ...] = ()
     """For each band, or empty if there is none."""
     watch: Watch | None = None
@@ -199,6 +201,8 @@ class Raster:
         extent = window.grown(max(band.reach for band in fill)).clipped(Window.whole(self.shape))
         values, valid = self.chunks.read(extent, chosen, self.watch)
         kept = stacked([band.valid_in(window, plane, extent) for band, plane in zip(fill, values)])
+        if self.is_picture and kept is not None:
+            kept = np.asarray(kept.any(axis=0, keepdims=True))
         if valid is not None:
             valid = window.cut(valid, extent)
         return Pixels(window.cut(values, extent), unless_all(both(valid, kept)))

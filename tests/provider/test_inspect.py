@@ -146,3 +146,15 @@ def test_the_mask_s_cloud_is_counted_whether_it_is_left_out_or_not(tmp_path):
     kept = replace(raster, only_counts_mask=True).read_stored(raster.region)
     assert left_out.cloud.mean() == kept.cloud.mean() == 0.25
     assert left_out.pixels.valid.mean() == 0.75 and kept.pixels.valid is None
+
+
+def test_nodata_under_a_mask_is_no_part_of_the_footprint(tmp_path):
+    values = clean().astype(np.uint16)
+    values[:, SIDE // 2 :] = 777
+    # Planet's older mask: 2 is cloud, and 1 is its own collar.
+    classes = np.zeros((SIDE, SIDE), np.uint8)
+    classes[: SIDE // 4] = 2
+    classes[SIDE // 2 :] = 1
+    masking = Masking(mask=write(tmp_path / "a_DN_udm.tif", classes))
+    found = rsiqa.inspect(write(tmp_path / "a.tif", values, nodata=777), masking=masking, preview=False)
+    assert found.scores["CLOUD_FRACTION"] == pytest.approx(0.5)

@@ -126,3 +126,11 @@ def test_an_image_or_a_bare_map_with_a_rim_is_no_figure(tmp_path):
             tmp_path / "rim.png", np.pad(colours, ((20, 20), (20, 20), (0, 0)), constant_values=255)
         )
         assert assess_colour_similarity(rimmed, rimmed).scores["SIMILARITY"] == 1
+
+
+def test_an_empty_channel_of_a_ramp_is_not_fill(grid, tmp_path):
+    colours = coloured("hot")
+    colours[::20] = colours[:, ::30] = 0
+    picture = saved(tmp_path / "hot.png", colours)
+    found = assess_colour_similarity(grid, picture, ramp="hot", **LIMITS)
+    assert found.scores["VALID_FRACTION"] >= colours.any(axis=-1).mean() - 1e-9

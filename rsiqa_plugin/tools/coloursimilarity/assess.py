@@ -233,7 +233,7 @@ def _as_picture(raster: Raster, chosen: Sequence[int] | None) -> Raster:
             )
         )
     check_picture(raster.name, len(raster.bands))
-    return raster
+    return replace(raster, is_picture=len(raster.bands) == 3 and raster.is_byte)
 
 
 def surveyed(pair: RasterPair, walk: Walk) -> Survey:
