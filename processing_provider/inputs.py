@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from contextlib import suppress
 from typing import Any
 
@@ -16,6 +17,7 @@ from qgis.core import (
     QgsProcessingUtils,
     QgsProviderRegistry,
     QgsRasterLayer,
+    QgsRectangle,
     QgsVectorLayer,
 )
 
@@ -26,6 +28,8 @@ from ..rsiqa_plugin.raster.geopackage import table_at, vector_files
 from ..rsiqa_plugin.raster.source import Area, Lines, Masking, Source
 from .sources import files_behind, is_ours_to_open, layer_behind, source_at, source_of, wkt_of
 from .typed import as_list, band_numbers, evaluated, is_set
+
+_BARE_EXTENT = re.compile(r"[-+\d.eE, ]+(\[\s*\])?")
 
 
 class Inputs:
@@ -128,6 +132,21 @@ class Inputs:
 
     def text(self, name: str) -> str:
         return str(self._as("String", name) or "")
+
+    def listed(self, name: str) -> str | None:
+        """A text of several numbers, which a script may give as a list."""
+        return ",".join(str(each) for each in as_list(self._value(name))).strip() or None
+
+    def extent(self, name: str) -> tuple[tuple[float, ...] | None, str]:
+        """As xmin, xmax, ymin and ymax, with their CRS if they have one."""
+        if not self.given(name):
+            return None, ""
+        box = self._as("Extent", name)
+        edges = box.xMinimum(), box.xMaximum(), box.yMinimum(), box.yMaximum()
+        value = self._value(name)
+        # QGIS would give bare numbers the project's CRS, which says nothing about a figure.
+        is_bare = type(value) is QgsRectangle or (isinstance(value, str) and _BARE_EXTENT.fullmatch(value))
+        return edges, "" if is_bare else wkt_of(self._as("ExtentCrs", name))
 
     def switch(self, name: str) -> bool:
         return bool(self._as("Boolean", name))

@@ -11,6 +11,7 @@ from qgis.core import (
     QgsProcessingParameterBoolean,
     QgsProcessingParameterDefinition,
     QgsProcessingParameterEnum,
+    QgsProcessingParameterExtent,
     QgsProcessingParameterFeatureSink,
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterFile,
@@ -108,6 +109,10 @@ def added(parameter: Parameter) -> Parameter:
 def text(name: str, label: str, explanation: str, default: str | None = None) -> Parameter:
     parameter = QgsProcessingParameterString(name, label, default, optional=default is None)
     return explained(parameter, explanation)
+
+
+def extent(name: str, label: str, explanation: str) -> Parameter:
+    return explained(QgsProcessingParameterExtent(name, label, optional=True), explanation)
 
 
 def choice(name: str, label: str, explanation: str, options: Sequence[str], default: int = 0) -> Parameter:
@@ -230,6 +235,15 @@ def latex() -> Parameter:
             "OUTPUT_LATEX", tr("LaTeX table"), "LaTeX (*.tex)", optional=True, createByDefault=False
         ),
         tr("The means and deviations as a table for a paper, with the best in bold."),
+    )
+
+
+def colour_map() -> Parameter:
+    return explained(
+        QgsProcessingParameterFileDestination(
+            "OUTPUT_RAMP", tr("Colour map"), "Text (*.txt)", optional=True, createByDefault=False
+        ),
+        tr("The figure's colours with their values, for RAMP in other tools or for a layer's style."),
     )
 
 

@@ -16,6 +16,7 @@ from .algorithms.edgeresponse import EdgeResponse
 from .algorithms.fusionquality import FusionQuality
 from .algorithms.inspect import Inspect
 from .algorithms.pansharpen import Pansharpen
+from .algorithms.readfigure import ReadFigure
 from .algorithms.referencequality import ReferenceQuality
 from .algorithms.registration import Registration
 from .algorithms.screen import Screen
@@ -28,6 +29,7 @@ _TOOLS = (
     Accept,
     Wnss,
     ColourSimilarity,
+    ReadFigure,
     ReferenceQuality,
     CompareSet,
     Registration,

@@ -23,6 +23,11 @@ MODEL_TEXTS = {
     "TABLE": phrase("Ranking"),
     "RECOMMENDED": phrase("Recommended candidate"),
     "BEST": phrase("Candidate with the best IQ"),
+    "GRID": phrase("The grid of values to check. Without EXTENT, the figure must show exactly its extent."),
+    "GRID_BAND": phrase("The band or time step that the figure shows, if the grid has several."),
+    "FIGURE_VALUES": phrase("Values read from the figure"),
+    "FIGURE_REPORT": phrase("Report on reading the figure"),
+    "COMPARISON_REPORT": phrase("Report on the comparison"),
 }
 
 
@@ -113,4 +118,13 @@ class WaldProtocol(ShippedModel):
         check_wald_bands(pair, inputs.bands("MS_BANDS"))
 
 
-MODELS = (CompareMethods, WaldProtocol)
+class CheckFigure(ShippedModel):
+    ID = "checkfigure"
+    TITLE = phrase("Check a map against a published figure")
+    HELP = phrase(
+        "Reads a published figure back into values on your map's grid, and compares the two under the "
+        "figure's own ramp and limits. It gives a report on each step, the scores, and the figure's values."
+    )
+
+
+MODELS = (CompareMethods, WaldProtocol, CheckFigure)

@@ -1,4 +1,4 @@
-"""Draws block rasters and score layers in their legend's classes."""
+"""Draws block rasters and score layers in their legend's classes, and grids in a ramp."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 from qgis.core import (
     QgsColorRampShader,
@@ -24,6 +25,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QColor
 
+from ..rsiqa_plugin.core.colour.ramp import DISCRETE, Ramp
 from ..rsiqa_plugin.core.language import tr
 from ..rsiqa_plugin.raster.geopackage import STYLE_NAME
 from ..rsiqa_plugin.raster.sidecars import mark_style, style_of
@@ -42,17 +44,35 @@ _ZONE_OUTLINE = "#232323"
 
 def style_raster(legend: Sequence[LegendClass], band: int, layer: QgsRasterLayer) -> None:
     low, high = legend[0].high, legend[-1].low
+    items = [QgsColorRampShader.ColorRampItem(each.high, QColor(each.colour), each.label) for each in legend]
+    _shade(layer, band, QgsColorRampShader.Type.Discrete, items, (low, high))
+    layer.renderer().setOpacity(_OPACITY)
+
+
+def style_in_ramp(ramp: Ramp, layer: QgsRasterLayer) -> None:
+    """For a linear or discrete ramp with values."""
+    kinds = QgsColorRampShader.Type
+    low, high = ramp.limits or (0, 1)
+    sign = "≤ " if ramp.mode == DISCRETE else ""
+    items = [
+        QgsColorRampShader.ColorRampItem(
+            value, QColor(*colour), f"{sign}{value:.4g}" if math.isfinite(value) else f"> {high:.4g}"
+        )
+        for value, colour in zip(ramp.values, ramp.colours)
+    ]
+    _shade(layer, 1, kinds.Discrete if ramp.mode == DISCRETE else kinds.Interpolated, items, (low, high))
+
+
+def _shade(layer: QgsRasterLayer, band: int, kind: Any, items: list[Any], limits: tuple[float, float]) -> None:
+    low, high = limits
     ramp = QgsColorRampShader(low, high)
-    ramp.setColorRampType(QgsColorRampShader.Type.Discrete)
-    ramp.setColorRampItemList(
-        [QgsColorRampShader.ColorRampItem(each.high, QColor(each.colour), each.label) for each in legend]
-    )
+    ramp.setColorRampType(kind)
+    ramp.setColorRampItemList(items)
     shader = QgsRasterShader(low, high)
     shader.setRasterShaderFunction(ramp)
     renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), band, shader)
     renderer.setClassificationMin(low)
     renderer.setClassificationMax(high)
-    renderer.setOpacity(_OPACITY)
     layer.setRenderer(renderer)
 
 

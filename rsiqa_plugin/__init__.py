@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from .tools.fusionquality.assess import assess_fusion_quality
     from .tools.inspection.assess import Inspection, inspect
     from .tools.pansharpen import pansharpen
+    from .tools.readfigure.read import FigureReading, read_figure
     from .tools.referencequality.assess import assess_reference_quality
     from .tools.registration.aligned import write_aligned
     from .tools.registration.assess import assess_registration
@@ -52,6 +53,7 @@ __all__ = [
     "Cancelled",
     "ColourScores",
     "EdgeScores",
+    "FigureReading",
     "FusionScores",
     "Inspection",
     "Lines",
@@ -80,6 +82,7 @@ __all__ = [
     "fusion_quality",
     "inspect",
     "pansharpen",
+    "read_figure",
     "read_ramp",
     "reference_quality",
     "registration",
@@ -107,6 +110,8 @@ _NEED_GDAL = {
     "Inspection": ".tools.inspection.assess",
     "inspect": ".tools.inspection.assess",
     "pansharpen": ".tools.pansharpen",
+    "FigureReading": ".tools.readfigure.read",
+    "read_figure": ".tools.readfigure.read",
     "Screening": ".tools.screen.archive",
     "screen": ".tools.screen.archive",
     "assess_registration": ".tools.registration.assess",

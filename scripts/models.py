@@ -167,6 +167,31 @@ def wald_protocol(shipped: Any, texts: dict[str, str]) -> None:
     builder.save()
 
 
+def check_figure(shipped: Any, texts: dict[str, str]) -> None:
+    grid, bands = (_parameter("coloursimilarity", name) for name in ("INPUT", "BANDS"))
+    grid.setHelp(texts["GRID"])
+    bands.setHelp(texts["GRID_BAND"])
+    figure = _parameter("readfigure", "INPUT")
+    figure.setName("FIGURE")
+    names = ("VALUE_MIN", "VALUE_MAX", "LOG_SCALE", "EXTENT", "RAMP", "FRAME", "COLOUR_BAR")
+    builder = Builder(shipped, [grid, bands, figure, *(_parameter("readfigure", name) for name in names)])
+    shared: dict[str, Any] = {name: name for name in names}
+    builder.step("read", "rsiqa:readfigure", "Read", (4, 1.5), INPUT="FIGURE", LIKE="INPUT", **shared)
+    builder.step(
+        "compare",
+        "rsiqa:coloursimilarity",
+        "Compare",
+        (1, 3),
+        INPUT="INPUT",
+        BANDS="BANDS",
+        REFERENCE=[Source.fromChildOutput("read", "OUTPUT")],
+        RAMP=[Source.fromChildOutput("read", "OUTPUT_RAMP")],
+    )
+    builder.outputs("read", {"OUTPUT": texts["FIGURE_VALUES"], "OUTPUT_HTML": texts["FIGURE_REPORT"]})
+    builder.outputs("compare", {"OUTPUT_HTML": texts["COMPARISON_REPORT"], "OUTPUT_TABLE": "Table"})
+    builder.save()
+
+
 def main() -> None:
     folder = ROOT / ".build" / "profile"
     os.environ.update(private_environment(folder))
@@ -179,6 +204,7 @@ def main() -> None:
     shipped = importlib.import_module(f"{NAME}.processing_provider.shipped_models")
     compare_methods(shipped.CompareMethods, shipped.MODEL_TEXTS)
     wald_protocol(shipped.WaldProtocol, shipped.MODEL_TEXTS)
+    check_figure(shipped.CheckFigure, shipped.MODEL_TEXTS)
     os._exit(0)  # PyQGIS may crash in tearing itself down
 
 

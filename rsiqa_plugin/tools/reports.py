@@ -20,6 +20,8 @@ from .edgeresponse.page import edge_page
 from .fusionquality.page import fusion_page
 from .inspection.assess import Inspection
 from .inspection.page import inspection_page
+from .readfigure.page import figure_page
+from .readfigure.read import FigureReading
 from .referencequality.page import reference_page
 from .registration.page import registration_page
 from .screen.archive import Screening
@@ -37,7 +39,7 @@ _PAGES: dict[str, Callable[[Assessment], Page]] = {
 
 
 def write_report(
-    found: Assessment | Screening | Acceptance | SetComparison,
+    found: Assessment | Screening | Acceptance | SetComparison | FigureReading,
     path: str | os.PathLike[str],
     *,
     walk: Walk | None = None,
@@ -46,7 +48,7 @@ def write_report(
 
     Parameters
     ----------
-    found : Assessment, Screening, Acceptance or SetComparison
+    found : Assessment, Screening, Acceptance, SetComparison or FigureReading
     path : path
         It is replaced only once the report is whole, and never if it is an input.
     walk : Walk, optional
@@ -62,6 +64,8 @@ def write_report(
             page = acceptance_page(found)
         elif isinstance(found, SetComparison):
             page = set_page(found)
+        elif isinstance(found, FigureReading):
+            page = figure_page(found)
         elif isinstance(found, Inspection):
             page = inspection_page(found)
         else:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from scripts.package import ROOT
 
-from . import cloud, edges, fidelity, fusion, inspection, no_reference, position, tiles
+from . import cloud, edges, fidelity, figures, fusion, inspection, no_reference, position, tiles
 from .scenes import scene_files
 
 
@@ -19,6 +19,7 @@ def main():
     pairs = sorted(path.parent for path in Path(os.environ["PAIRS"]).glob("*/pan.tif"))
     if pairs:
         text += "\n" + fusion.study(pairs, folder) + "\n" + fidelity.study(pairs, files)
+    text += "\n" + figures.study()
     (folder / "results.md").write_text(text, encoding="utf-8")
     print(f"{text}\nThe tables and figures are in {folder}")
 

@@ -1,0 +1,117 @@
+"""rsiqa:readfigure"""
+
+from __future__ import annotations
+
+from functools import partial
+
+from qgis.core import QgsProcessingOutputNumber, QgsProcessingOutputString
+
+from ...rsiqa_plugin.core.language import phrase, tr
+from ...rsiqa_plugin.core.walk import Walk
+from ...rsiqa_plugin.tools.readfigure.read import read_figure
+from ...rsiqa_plugin.tools.reports import write_report
+from .. import parameters
+from ..destinations import Destinations
+from ..inputs import Inputs
+from ..ramps import named_ramp
+from ..styles import style_in_ramp
+from ..tool import Tool, Values
+
+
+class ReadFigure(Tool):
+    ID = "readfigure"
+    TITLE = phrase("Read a published map")
+    HELP = (
+        phrase("Reads a picture of a coloured map back into a georeferenced grid of values."),
+        phrase(
+            "It finds the map's frame and the colour bar, and leaves out coastlines, grid lines, text and "
+            "blank areas. It does not read numbers: give the bar's two ends, and the map's extent or a "
+            "raster that has it."
+        ),
+    )
+    TAGS = "figure,picture,digitise,digitize,colour bar,colorbar,published,map,values,png,jpeg"
+
+    def initAlgorithm(self, configuration: Values | None = None) -> None:
+        super().initAlgorithm(configuration)
+        self.addOutput(QgsProcessingOutputNumber("READ_FRACTION", tr("Share read")))
+        self.addOutput(QgsProcessingOutputString("SUMMARY", tr("Summary")))
+
+    def declare(self) -> list[parameters.Parameter]:
+        box_help = tr("Left, top, right and bottom in pixels, such as 80,60,560,420. If empty, it is found.")
+        return [
+            parameters.raster("INPUT", tr("Figure"), tr("A picture of a map with north up, such as a PNG.")),
+            parameters.number(
+                "VALUE_MIN",
+                tr("Value at the bar's bottom or left end"),
+                tr("Where a pointed end starts, if it has one. It may be the larger of the two values."),
+            ),
+            parameters.number(
+                "VALUE_MAX",
+                tr("Value at the bar's top or right end"),
+                tr("Where a pointed end starts, if it has one."),
+            ),
+            parameters.switch(
+                "LOG_SCALE",
+                tr("The bar is logarithmic"),
+                tr("The bar's ends are still given as values, and not as logarithms."),
+                default=False,
+            ),
+            parameters.raster(
+                "LIKE",
+                tr("Raster with the map's extent"),
+                tr("The output takes its grid. Without EXTENT, the map must show exactly its extent."),
+                optional=True,
+            ),
+            parameters.extent(
+                "EXTENT",
+                tr("Extent of the map"),
+                tr("What the map's frame shows, in the CRS that the map is drawn in."),
+            ),
+            parameters.text(
+                "RAMP",
+                tr("Colour ramp"),
+                tr(
+                    "For a map with no colour bar: a ramp's name such as jet, or the path of a .qml style or "
+                    "a colour-map file."
+                ),
+            ),
+            parameters.advanced(parameters.text("FRAME", tr("The map's frame"), box_help)),
+            parameters.advanced(parameters.text("COLOUR_BAR", tr("The colour bar"), box_help)),
+            parameters.raster_destination(
+                "OUTPUT", tr("Values"), tr("A GeoTIFF, with NoData where nothing was read."), optional=False
+            ),
+            parameters.colour_map(),
+            parameters.report(),
+        ]
+
+    def read(self, inputs: Inputs) -> Values:
+        ramp = inputs.text("RAMP").strip()
+        if ramp:
+            inputs.files.append(ramp)
+        extent, crs = inputs.extent("EXTENT")
+        return {
+            "source": inputs.raster("INPUT"),
+            "value_min": inputs.optional_number("VALUE_MIN"),
+            "value_max": inputs.optional_number("VALUE_MAX"),
+            "log_scale": inputs.switch("LOG_SCALE"),
+            "like": inputs.raster("LIKE") if inputs.given("LIKE") else None,
+            "extent": extent,
+            "crs": crs,
+            "ramp": (named_ramp(ramp) or ramp) if ramp else None,
+            "frame": inputs.listed("FRAME"),
+            "colour_bar": inputs.listed("COLOUR_BAR"),
+        }
+
+    def work(self, arguments: Values, outputs: Destinations, walk: Walk) -> Values:
+        paths = outputs.paths
+        found = read_figure(
+            **arguments, output=paths.get("OUTPUT"), output_ramp=paths.get("OUTPUT_RAMP"), walk=walk
+        )
+        summary = found.verdict.sentences[0]
+        for line in (summary, *found.notes):
+            outputs.feedback.pushInfo(line)
+        if outputs.wants("OUTPUT"):
+            outputs.style("OUTPUT", partial(style_in_ramp, found.ramp), found.name)
+        if outputs.wants("OUTPUT_HTML"):
+            write_report(found, paths["OUTPUT_HTML"])
+        return {"READ_FRACTION": found.read_fraction, "SUMMARY": summary}

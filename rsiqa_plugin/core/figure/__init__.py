@@ -1,0 +1,1 @@
+"""Reads a published map back into values."""

@@ -1,0 +1,184 @@
+"""Finds colour bars: their sides, and their ends short of any points."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..numerics.arrays import Array
+from .frame import measure_side, middle_of, unsnapped
+from .picture import Box, Picture, difference, luma
+
+_SHORTEST = 24
+_LEAST_ASPECT = 3.5
+_PALE = 130
+
+
+@dataclass(frozen=True)
+class Bar:
+    box: Box
+    line: float = 0.0
+    """The width of its outline, whose middle the box follows."""
+    points: tuple[Array | None, Array | None] = (None, None)
+    """The colours of its pointed ends: the top or left one, then the other."""
+    fades: bool = False
+    """It has no outline, and an end is so like the background that it may have been missed."""
+
+    @property
+    def is_upright(self) -> bool:
+        return self.box.height >= self.box.width
+
+    def standing(self, picture: Picture) -> tuple[Picture, Box]:
+        """The picture and the box, transposed if need be so that the bar runs down the rows."""
+        return (picture, self.box) if self.is_upright else (picture.transposed, self.box.transposed)
+
+
+class _End(NamedTuple):
+    place: float
+    point: Array | None = None
+    fades: bool = False
+
+
+def find_bars(picture: Picture, ink: Array, parts: Sequence[Box]) -> list[Bar]:
+    """Every part that is long and narrow, and whose colour changes only along it."""
+    lying = _upright_bars(picture.transposed, ink.T, [part.transposed for part in parts])
+    return [*_upright_bars(picture, ink, parts), *(replace(bar, box=bar.box.transposed) for bar in lying)]
+
+
+def _upright_bars(picture: Picture, ink: Array, parts: Sequence[Box]) -> Iterator[Bar]:
+    strips = [_without_labels(ink, part) for part in parts if part.height > part.width]
+    for strip in _joined(picture, strips):
+        is_long = strip.height >= max(_SHORTEST, _LEAST_ASPECT * strip.width, picture.size / 25)
+        if is_long and strip.width >= 3 and _is_graded(picture, strip):
+            yield _measured(picture, strip)
+
+
+def _without_labels(ink: Array, part: Box) -> Box:
+    cover = ink[part.slices].mean(axis=0)
+    full = np.flatnonzero(cover >= 0.8 * cover.max())
+    left, right = part.left + int(full[0]), part.left + int(full[-1]) + 1
+    rows = np.flatnonzero(ink[Box(left, part.top, right, part.bottom).slices].any(axis=1))
+    return Box(left, part.top + int(rows[0]), right, part.top + int(rows[-1]) + 1)
+
+
+def _colours(picture: Picture, strip: Box) -> Array:
+    return picture.cut(np.arange(int(strip.top), int(strip.bottom)), middle_of(strip.left, strip.right, 0.5))
+
+
+def _joined(picture: Picture, strips: Sequence[Box]) -> list[Box]:
+    """A bar with no outline falls in two where its middle has the background's colour."""
+    joined: list[Box] = []
+    for strip in sorted(strips, key=lambda each: each.top):
+        for index, above in enumerate(joined):
+            in_line = abs(above.left - strip.left) <= 2 and abs(above.right - strip.right) <= 2
+            if in_line and strip.top - above.bottom < 0.6 * (above.height + strip.height):
+                facing = np.concatenate([_colours(picture, above)[-2:], _colours(picture, strip)[:2]])
+                contrast = np.abs(luma(facing) - luma(picture.background))
+                if np.median(contrast, axis=1).max() < _PALE:
+                    joined[index] = above._replace(bottom=strip.bottom)
+                    break
+        else:
+            joined.append(strip)
+    return joined
+
+
+def _is_graded(picture: Picture, strip: Box) -> bool:
+    colours = _colours(picture, strip)
+    along = np.median(colours, axis=1)
+    across = np.median(np.abs(luma(colours) - luma(along)[:, None]).mean(axis=1))
+    inner = along[len(along) // 10 : -len(along) // 10]
+    span = difference(*np.percentile(inner, (10, 90), axis=0))
+    return bool(across < 8 and span > 30)
+
+
+def _measured(picture: Picture, strip: Box) -> Bar:
+    body = middle_of(strip.top, strip.bottom, 0.76)
+    sides = [
+        measure_side(picture.transposed, int(strip.left), 1, body, strip.width / 2 + 1),
+        measure_side(picture.transposed, int(strip.right) - 1, -1, body, strip.width / 2 + 1),
+    ]
+    widths = [side.line for side in sides if side.line]
+    line = float(np.mean(widths)) if widths else 0.0
+    left, right = (side.place(line) for side in sides)
+    box = Box(left, strip.top, right, strip.bottom)
+    top, bottom = (
+        _pointed_end(picture, box, line, outwards) or _flat_end(picture, box, line, outwards)
+        for outwards in (-1, 1)
+    )
+    places = [top.place, bottom.place]
+    if line and top.point is None and bottom.point is None:
+        places = unsnapped(places)
+    return Bar(Box(left, places[0], right, places[1]), line, (top.point, bottom.point), top.fades or bottom.fades)
+
+
+def _last_row(box: Box, outwards: int) -> int:
+    return int(box.top) if outwards < 0 else int(box.bottom) - 1
+
+
+def _flat_end(picture: Picture, box: Box, line: float, outwards: int) -> _End:
+    columns = middle_of(box.left, box.right + 1, 0.5)
+    row = _last_row(box, outwards)
+    if line:
+        # Ringing may have lengthened the part, so the end is where the outline stops.
+        rows = row - outwards * np.arange(-2, 10)
+        sides = picture.cut(rows, np.arange(int(box.left) - 1, int(box.right) + 2))
+        contrast = np.abs(luma(sides) - luma(picture.background)).max(axis=1)
+        row = int(rows[np.argmax(contrast > 0.5 * contrast.max())])
+        return _End(measure_side(picture, row, -outwards, columns, box.height / 2).place(line))
+    rows = row + outwards * np.arange(-8, int(box.height / 3))
+    colours = np.median(picture.cut(rows, columns), axis=1)
+    bright = np.abs(luma(colours) - luma(picture.background))
+    contrast = np.maximum(bright, 0.1 * difference(colours, picture.background))
+    for index in range(2, len(rows)):
+        before = contrast[index - 2]
+        if contrast[index] < 0.3 or (before > 4 and contrast[index] < 0.3 * before):
+            break
+    return _End(float(rows[index] + (outwards < 0)), fades=bool(before < 4))
+
+
+def _half_widths(contrast: Array, middle: float) -> Array:
+    """How far the drawing reaches from `middle` in each row. The shorter side is the one without ticks."""
+    level = 0.4 * contrast.max(axis=1)
+    rows = np.arange(len(contrast))
+    reaches = []
+    for side, centre in ((contrast, middle), (contrast[:, ::-1], contrast.shape[1] - middle)):
+        first = np.argmax(side >= level[:, None], axis=1)
+        inside, outside = side[rows, first], side[rows, np.maximum(first - 1, 0)]
+        reaches.append(centre - first - 0.5 + (inside - level) / np.maximum(inside - outside, level + 1e-6))
+    return np.asarray(np.minimum(*reaches))
+
+
+def _pointed_end(picture: Picture, box: Box, line: float, outwards: int) -> _End | None:
+    """A point starts where the line through its slanting sides meets the bar's straight ones."""
+    inner = int(0.3 * box.height)
+    rows = _last_row(box, outwards) + outwards * np.arange(-inner, int(0.2 * box.height))
+    columns = np.arange(int(box.left - line / 2) - 2, int(box.right + line / 2) + 3)
+    colours = picture.cut(rows, columns)
+    contrast = np.abs(luma(colours) - luma(picture.background))
+    if not line:
+        contrast = np.maximum(contrast, 0.25 * difference(colours, picture.background))
+    drawn = contrast.max(axis=1) > (0.25 * np.median(contrast[:inner].max(axis=1)) if line else 1.5)
+    drawn[: max(inner - 3, 0)] = True
+    count = int(np.argmin(drawn)) if not drawn.all() else len(rows)
+    middle = (box.left + box.right) / 2 - columns[0]
+    halves = _half_widths(contrast[:count], middle)
+    full = float(np.median(halves[: inner // 2 + 1]))
+    wide = np.flatnonzero(halves > 0.88 * full)
+    if not wide.size:
+        return None
+    slanting = np.arange(wide[-1] + 1, count)
+    slanting = slanting[np.logical_and.accumulate(halves[slanting] > max(0.25 * full, 0.6 * line))]
+    if len(slanting) < 2:
+        return None
+    offsets = slanting - slanting.mean()
+    slope = float((offsets * halves[slanting]).sum() / np.square(offsets).sum())
+    if slope > -0.03 or full / -slope < 2.5:
+        return None
+    base = slanting.mean() + (full - halves[slanting].mean()) / slope
+    # The outline's outer edge turns a little after its middle does.
+    base -= line / 2 * np.tan(np.arctan(-slope) / 2)
+    within = int(np.clip(round(base + 0.25 * full / -slope), 0, count - 1))
+    return _End(float(rows[0] + 0.5 + outwards * base), colours[within, int(middle)])

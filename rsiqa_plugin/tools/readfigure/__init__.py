@@ -1,0 +1,1 @@
+"""rsiqa:readfigure, a published map read back into values."""
