@@ -63,7 +63,9 @@ def style_in_ramp(ramp: Ramp, layer: QgsRasterLayer) -> None:
     _shade(layer, 1, kinds.Discrete if ramp.mode == DISCRETE else kinds.Interpolated, items, (low, high))
 
 
-def _shade(layer: QgsRasterLayer, band: int, kind: Any, items: list[Any], limits: tuple[float, float]) -> None:
+def _shade(
+    layer: QgsRasterLayer, band: int, kind: Any, items: list[Any], limits: tuple[float, float]
+) -> None:
     low, high = limits
     ramp = QgsColorRampShader(low, high)
     ramp.setColorRampType(kind)

@@ -11,7 +11,7 @@ from rsiqa_plugin.core.numerics.arrays import Array
 from rsiqa_plugin.core.numerics.filters import correlate, gaussian_taps
 from rsiqa_plugin.core.numerics.windows import Window
 from rsiqa_plugin.raster.grid import Grid, spatial_reference
-from rsiqa_plugin.raster.writer import created
+from rsiqa_plugin.raster.writer import created, write_planes
 
 SIDE = 1536
 BLURRED = Window(128, 896, 640, 1408)
@@ -96,6 +96,22 @@ def write_sample(path: str) -> None:
         for number in range(3):
             tiff.dataset.GetRasterBand(number + 1).SetColorInterpretation(gdal.GCI_RedBand + number)
         tiff.write(Window.whole(grid.shape), values)
+
+
+def write_figure_sample(grid_path: str, figure_path: str) -> None:
+    """A global grid, and a published figure of a field that is lower by 1. It needs matplotlib."""
+    from matplotlib.figure import Figure
+
+    latitude, longitude = np.meshgrid(np.arange(89, -90, -2), np.arange(-178, 180, 4), indexing="ij")
+    crests = np.exp(-(((np.abs(latitude) - 15) / 22) ** 2) - ((longitude - 30) / 75) ** 2)
+    published = 5 + 18 * crests + 0.7 * fractal(90, 2, np.random.default_rng(4))
+    grid = Grid(published.shape, spatial_reference("EPSG:4326").ExportToWkt(), (-180, 4, 0, 90, 0, -2))
+    write_planes(grid_path, grid, {"retrieved": published + 1}, {})
+    figure = Figure(figsize=(8, 4))
+    axes = figure.add_subplot(title="Electron content", xlabel="Longitude", ylabel="Latitude")
+    figure.colorbar(axes.imshow(published, "jet", vmin=0, vmax=30, extent=(-180, 180, -90, 90)), label="TECU")
+    axes.grid(color="black", linestyle="--", linewidth=0.5)
+    figure.savefig(figure_path)
 
 
 def write_faulty_sample(sample: str, path: str) -> None:

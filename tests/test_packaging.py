@@ -75,8 +75,11 @@ def test_every_tool_runs_with_only_what_qgis_ships(repository, tmp_path, how, ma
         assert all(path.stat().st_size for path in outputs.values())
         if "OUTPUT_HTML" in outputs:
             page = outputs["OUTPUT_HTML"].read_text(encoding="utf-8")
-            # These two have pictures and a map, and no chart.
-            assert tool in ("inspect", "accept") or ("<svg" in page, "安装 matplotlib" in page) == (
+            # These have pictures, and no chart.
+            assert tool in ("inspect", "accept", "readfigure") or (
+                "<svg" in page,
+                "安装 matplotlib" in page,
+            ) == (
                 matplotlib,
                 not matplotlib,
             )

@@ -6,6 +6,7 @@ from functools import partial
 
 from qgis.core import QgsProcessingOutputNumber, QgsProcessingOutputString
 
+from ...rsiqa_plugin.core.colour.scientific import scientific_ramp
 from ...rsiqa_plugin.core.language import phrase, tr
 from ...rsiqa_plugin.core.walk import Walk
 from ...rsiqa_plugin.tools.readfigure.read import read_figure
@@ -97,7 +98,8 @@ class ReadFigure(Tool):
             "like": inputs.raster("LIKE") if inputs.given("LIKE") else None,
             "extent": extent,
             "crs": crs,
-            "ramp": (named_ramp(ramp) or ramp) if ramp else None,
+            # Figures are drawn in the scientific ramps, which QGIS's of the same names only resemble.
+            "ramp": (scientific_ramp(ramp) or named_ramp(ramp) or ramp) if ramp else None,
             "frame": inputs.listed("FRAME"),
             "colour_bar": inputs.listed("COLOUR_BAR"),
         }

@@ -34,6 +34,8 @@ def test_a_name_stays_text(run, browser, tmp_path, tool, name):
         assert QgsVectorLayer(str(outputs["OUTPUT_SCORES"])).renderer().type() == "RuleRenderer"
 
     table = "OUTPUT_SCORES" if tool in OF_MANY else "OUTPUT_TABLE"
+    if tool == "readfigure":  # it writes no table
+        return
     run(tool, **inputs, **{table: tmp_path / "names.csv"})
     with open(tmp_path / "names.csv", encoding="utf-8-sig", newline="") as file:
         cells = [cell for row in csv.reader(file) for cell in row]

@@ -113,7 +113,7 @@ def test_inputs_in_a_read_only_folder_are_scored(run, rasters, out, tool):
 @every_tool
 def test_an_output_that_is_an_input(run, rasters, out, tool):
     inputs, outputs = inputs_of(tool, rasters), outputs_of(tool, out)
-    for path, name in itertools.product(np.hstack(list(inputs.values())).tolist(), outputs):
+    for path, name in itertools.product(np.hstack([inputs[each] for each in INPUTS[tool]]).tolist(), outputs):
         link, before = out / f"link{outputs[name].suffix}", Path(path).read_bytes()
         link.symlink_to(path)
         for target in (link, path) if link.suffix == ".tif" else (link,):

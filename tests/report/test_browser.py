@@ -43,6 +43,7 @@ def reports(request, tmp_path_factory):
             "coloursimilarity": rsiqa.assess_colour_similarity(
                 fused[1], truth, bands=[1], reference_bands=[1]
             ),
+            "readfigure": rsiqa.read_figure(truth, value_min=0, value_max=1, like=ms, ramp="gray"),
             "referencequality": rsiqa.assess_reference_quality(fused[1], truth),
             "compareset": rsiqa.compare_set([*fused, folder / "absent.tif"], truth),
             "registration": rsiqa.assess_registration(truth, pan),
@@ -83,7 +84,7 @@ def test_charts_have_axis_labels_a_key_and_a_text_alternative(browser, report):
         labels: chart.querySelectorAll('[id*="matplotlib.axis"] > [id*="text_"]').length,
         keys: chart.querySelectorAll('[id*="legend_"], [id*="axes_"] > [id*="text_"]').length,
     }))""")
-    assert charts or report.stem == "inspect"
+    assert charts or report.stem in ("inspect", "readfigure")
     assert all(len(each["alternative"]) > 10 for each in charts)
     # These reports begin with a map, which has no axes and is explained by its caption.
     plots = charts[1:] if report.stem in ("registration", "accept") else charts

@@ -46,7 +46,9 @@ def trial(seed, folder):
     if not path.exists():
         draw(path, values, extent, limits, style)
     try:
-        found = rsiqa.read_figure(path, value_min=limits[0], value_max=limits[1], log_scale=style.log, like=source)
+        found = rsiqa.read_figure(
+            path, value_min=limits[0], value_max=limits[1], log_scale=style.log, like=source
+        )
     except rsiqa.RsiqaError:
         return style, np.nan, 0.0, 0.0
     smooth = replace(style, steps=0)
@@ -81,7 +83,11 @@ def _accuracy(folder):
 def _code_against_esa(folder):
     (esa, extent), (code, _) = load(ESA), load(CODE)
     shown = {"ESA's grid": esa}
-    for ramp, side, kind in (("jet", "right", "png"), ("viridis", "bottom", "png"), ("turbo", "right", "jpg")):
+    for ramp, side, kind in (
+        ("jet", "right", "png"),
+        ("viridis", "bottom", "png"),
+        ("turbo", "right", "jpg"),
+    ):
         path = Path(folder) / f"{ramp}.{kind}"
         draw(path, esa, extent, (0, 30), Style(ramp, side=side, lines="black", format=kind))
         shown[path.name] = rsiqa.read_figure(path, value_min=0, value_max=30, like=CODE).values

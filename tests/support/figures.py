@@ -8,6 +8,12 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
+from rsiqa_plugin.raster.grid import Grid, spatial_reference
+from rsiqa_plugin.raster.writer import write_planes
+
+WORLD, LIMITS = (-180, 180, -90, 90), (1, 30)
+_ROWS, _COLUMNS = np.indices((45, 72))
+FIELD = 4 + 20 * np.exp(-(((_ROWS - 19) / 11) ** 2) - ((_COLUMNS - 44) / 19) ** 2) + np.sin(_COLUMNS / 5)
 RAMPS = (
     *("jet", "turbo", "viridis", "rainbow", "nipy_spectral", "jet_r", "plasma", "viridis_r", "Spectral_r"),
     *("RdBu_r", "bwr", "coolwarm", "hot", "inferno", "Blues", "gray", "Greys"),
@@ -81,6 +87,12 @@ class Style:
         return ".png" if self.format == "palette" else f".{self.format}"
 
 
+def write_grid(path, values, affine=(-180, 5, 0, 90, 0, -4)):
+    grid = Grid(values.shape, spatial_reference("EPSG:4326").ExportToWkt(), affine)
+    write_planes(str(path), grid, {"value": values}, {})
+    return str(path)
+
+
 def new_figure(**options):
     figure = Figure(**options)
     FigureCanvasAgg(figure)
@@ -100,7 +112,7 @@ def draw(path, values, extent, limits, style):
         norm = (colors.LogNorm if style.log else colors.Normalize)(*limits)
         levels = (np.geomspace if style.log else np.linspace)(*limits, style.steps + 1)
         if style.kind == "contourf":
-            within = values if style.extend == "both" else np.clip(values, *levels[[0, -1]] * (1 + 1e-6, 1 - 1e-6))
+            within = values if style.extend == "both" else np.clip(values, limits[0] + 1e-4, limits[1] - 1e-4)
             drawn = axes.contourf(x, y, within, levels, cmap=ramp, norm=norm, extend=style.extend)
         else:
             ramp = ramp.resampled(style.steps) if style.steps else ramp
@@ -153,7 +165,9 @@ def _save(figure, path, style):
     figure.savefig(path, **options)
     if style.format == "palette":
         drawn = Image.open(path)
-        Image.alpha_composite(Image.new("RGBA", drawn.size, "white"), drawn).convert("RGB").quantize().save(path)
+        Image.alpha_composite(Image.new("RGBA", drawn.size, "white"), drawn).convert("RGB").quantize().save(
+            path
+        )
 
 
 def places(values, limits, style):

@@ -6,6 +6,7 @@ from pathlib import Path
 INPUTS = {
     "wnss": {"INPUT": "truth"},
     "coloursimilarity": {"INPUT": "truth", "REFERENCE": "ms"},
+    "readfigure": {"INPUT": "truth", "LIKE": "ms"},
     "referencequality": {"INPUT": "truth", "REFERENCE": "ms"},
     "compareset": {"INPUTS": ["truth"], "REFERENCE": "ms"},
     "registration": {"INPUT": "truth", "REFERENCE": "pan"},
@@ -17,6 +18,8 @@ INPUTS = {
     "degrade": {"INPUT": "truth"},
     "pansharpen": {"MS": "ms", "PAN": "pan"},
 }
+# What a tool cannot run without, besides its rasters. The scene passes for a bare map in grey.
+_SETTINGS = {"readfigure": {"VALUE_MIN": 0, "VALUE_MAX": 1, "RAMP": "gray"}}
 TOOLS = list(INPUTS)
 # These give a bad file a row, and do not refuse it.
 OF_MANY = ("screen", "accept")
@@ -39,6 +42,7 @@ _OTHER_FILES = {
         "OUTPUT_LATEX": "table.tex",
         "OUTPUT_HTML": "report.html",
     },
+    "readfigure": {"OUTPUT": "values.tif", "OUTPUT_RAMP": "ramp.txt", "OUTPUT_HTML": "report.html"},
     "degrade": {"OUTPUT": "degraded.tif"},
     "pansharpen": {"OUTPUT": "fused.tif"},
 }
@@ -47,10 +51,11 @@ _OTHER_FILES = {
 def inputs_of(tool, place):
     """`place` is the folder of the rasters, or a function from a role to a raster."""
     locate = place if callable(place) else lambda role: f"{place}/{role}.tif"
-    return {
+    rasters = {
         name: list(map(locate, roles)) if isinstance(roles, list) else locate(roles)
         for name, roles in INPUTS[tool].items()
     }
+    return {**rasters, **_SETTINGS.get(tool, {})}
 
 
 def outputs_of(tool, folder):

@@ -53,6 +53,7 @@ def tools(ms, pan, truth, out, masking=None):
     runs = {
         "screen": screen,
         "accept": accept,
+        "readfigure": partial(rsiqa.read_figure, pan, out, value_min=0, value_max=1, like=ms, ramp="gray"),
         **{name: partial(run, masking=masking) for name, run in runs.items()},
     }
     return {tool: runs[tool] for tool in TOOLS}

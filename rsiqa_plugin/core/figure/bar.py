@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -24,8 +25,8 @@ class Bar:
     """The width of its outline, whose middle the box follows."""
     points: tuple[Array | None, Array | None] = (None, None)
     """The colours of its pointed ends: the top or left one, then the other."""
-    fades: bool = False
-    """It has no outline, and an end is so like the background that it may have been missed."""
+    end_contrast: float = math.inf
+    """If it has no outline: how far the fainter of its ends is from the background, in grey levels."""
 
     @property
     def is_upright(self) -> bool:
@@ -39,7 +40,7 @@ class Bar:
 class _End(NamedTuple):
     place: float
     point: Array | None = None
-    fades: bool = False
+    contrast: float = math.inf
 
 
 def find_bars(picture: Picture, ink: Array, parts: Sequence[Box]) -> list[Bar]:
@@ -111,7 +112,12 @@ def _measured(picture: Picture, strip: Box) -> Bar:
     places = [top.place, bottom.place]
     if line and top.point is None and bottom.point is None:
         places = unsnapped(places)
-    return Bar(Box(left, places[0], right, places[1]), line, (top.point, bottom.point), top.fades or bottom.fades)
+    return Bar(
+        Box(left, places[0], right, places[1]),
+        line,
+        (top.point, bottom.point),
+        min(top.contrast, bottom.contrast),
+    )
 
 
 def _last_row(box: Box, outwards: int) -> int:
@@ -132,11 +138,13 @@ def _flat_end(picture: Picture, box: Box, line: float, outwards: int) -> _End:
     colours = np.median(picture.cut(rows, columns), axis=1)
     bright = np.abs(luma(colours) - luma(picture.background))
     contrast = np.maximum(bright, 0.1 * difference(colours, picture.background))
-    for index in range(2, len(rows)):
-        before = contrast[index - 2]
-        if contrast[index] < 0.3 or (before > 4 and contrast[index] < 0.3 * before):
+    for index in range(5, len(rows)):
+        before = float(np.median(contrast[index - 5 : index]))
+        falls = before > 4 and contrast[index] < 0.4 * before
+        # A fall may also lead to a paler step.
+        if contrast[index] < 0.3 or (falls and np.median(contrast[index : index + 9]) < 1 + 0.04 * before):
             break
-    return _End(float(rows[index] + (outwards < 0)), fades=bool(before < 4))
+    return _End(float(rows[index] + (outwards < 0)), contrast=before)
 
 
 def _half_widths(contrast: Array, middle: float) -> Array:
@@ -160,7 +168,8 @@ def _pointed_end(picture: Picture, box: Box, line: float, outwards: int) -> _End
     contrast = np.abs(luma(colours) - luma(picture.background))
     if not line:
         contrast = np.maximum(contrast, 0.25 * difference(colours, picture.background))
-    drawn = contrast.max(axis=1) > (0.25 * np.median(contrast[:inner].max(axis=1)) if line else 1.5)
+    strongest = contrast.max(axis=1)
+    drawn = strongest > max(0.25 * np.median(strongest[0 if line else -5 + inner : inner]), 1.5)
     drawn[: max(inner - 3, 0)] = True
     count = int(np.argmin(drawn)) if not drawn.all() else len(rows)
     middle = (box.left + box.right) / 2 - columns[0]

@@ -54,7 +54,10 @@ def read_cells(lookup: Lookup, key: Key, x: Array, y: Array, cell: tuple[float, 
         part = shown[start : start + at_once]
         columns = (x.flat[part][:, None] - lookup.left - 0.5) / lookup.stride + across
         rows = (y.flat[part][:, None] - lookup.top - 0.5) / lookup.stride + down
-        pixels = np.rint(rows).clip(0, height - 1).astype(int), np.rint(columns).clip(0, width - 1).astype(int)
+        pixels = (
+            np.rint(rows).clip(0, height - 1).astype(int),
+            np.rint(columns).clip(0, width - 1).astype(int),
+        )
         samples = key.places[lookup.entries[pixels]]
         chosen = np.arange(len(part)), _weighted_median(samples, weights[pixels])
         alike = np.abs(samples - samples[chosen][:, None]) <= _AGREEMENT + 0.005 * lookup.noise

@@ -91,6 +91,21 @@ def _labels_before(cover: Array) -> int:
     return int(np.argmax(cover >= 0.02 * cover.max()))
 
 
+def _past_pale(picture: Picture, row: int, outwards: int, columns: Array) -> int:
+    """The outermost row, where the map goes on in colours that are almost the background's."""
+    beyond = picture.cut(
+        row + outwards * np.arange(1, len(picture.pixels) // 3), columns[:: len(columns) // 200 + 1]
+    )
+    contrast = difference(np.median(beyond, axis=1), picture.background)
+    count = int(np.argmin(np.r_[contrast > 2, False]))
+    # JPEG's ringing is uneven, and stays within a block of 16 pixels.
+    if count > 16:
+        return row + outwards * count
+    is_even = count >= 3 and np.ptp(contrast[:count]) <= 0.25 * contrast[:count].max() - 0.75
+    has_line = measure_side(picture, row, -outwards, columns, len(picture.pixels)).line > 0
+    return row + outwards * count if is_even and not has_line else row
+
+
 def find_frame(picture: Picture, ink: Array, part: Box) -> Frame:
     """The rectangle that a part of the figure holds."""
     own = ink[part.slices]
@@ -100,6 +115,10 @@ def find_frame(picture: Picture, ink: Array, part: Box) -> Frame:
     right = int(part.right) - _labels_before(columns[::-1])
     bottom = int(part.bottom) - _labels_before(rows[::-1])
     down, across = middle_of(top, bottom, 0.96), middle_of(left, right, 0.96)
+    left = _past_pale(picture.transposed, left, -1, down)
+    top = _past_pale(picture, top, -1, across)
+    right = _past_pale(picture.transposed, right - 1, 1, down) + 1
+    bottom = _past_pale(picture, bottom - 1, 1, across) + 1
     sides = [
         measure_side(picture.transposed, left, 1, down, part.width / 2),
         measure_side(picture, top, 1, across, part.height / 2),

@@ -16,6 +16,7 @@ from .picture import Picture, difference, luma
 _SHADES = 512
 _MOST_STEPS = 48
 _SAME_COLOUR = 3
+_WIDE_GAP = 0.03
 _FAR_APART = 0.15
 
 
@@ -29,8 +30,12 @@ class Key:
 
     @property
     def step(self) -> float:
-        """The usual distance between two places."""
-        return float(np.median(np.diff(self.places))) if len(self.places) > 1 else 1.0
+        """How far apart two neighbouring colours stand, at most."""
+        if self.steps:
+            return 1 / self.steps
+        # Unequal steps have blended colours between them, half a step from their middles.
+        gaps = np.diff(np.r_[0, self.places, 1])
+        return float(2 * gaps.max() if gaps.max() > _WIDE_GAP else np.median(gaps))
 
     @cached_property
     def repeated(self) -> Array:
@@ -60,13 +65,15 @@ def key_of_ramp(ramp: Ramp, values: Array | None = None) -> Key:
 def key_of_bar(picture: Picture, bar: Bar) -> Key:
     places, colours = _profile(picture, bar)
     points = bar.points[::-1] if bar.is_upright else bar.points
-    steps = _count_steps(places, colours)
+    most_steps = min(_MOST_STEPS, len(places) // 4)
+    places, colours = _without_lines(places, colours, round(bar.line + picture.size / 1000) + 1)
+    steps = _count_steps(places, colours, most_steps)
     if steps:
         middles = (np.arange(steps) + 0.5) / steps
         within = _at(middles[:, None] + np.linspace(-0.25, 0.25, 9) / steps, places, colours)
         key = Key(middles, np.median(within, axis=1).astype(np.float32))
     else:
-        key = _smooth(*_without_lines(places, colours, round(bar.line + picture.size / 1000) + 1))
+        key = _smooth(places, colours)
     places, colours = key.places, key.colours
     under, over = points
     # A point often has the colour of its end, and then adds nothing.
@@ -95,16 +102,19 @@ def _at(wanted: Array, places: Array, colours: Array) -> Array:
     return np.stack([np.interp(wanted, places, channel) for channel in colours.T], axis=-1)
 
 
-def _count_steps(places: Array, colours: Array) -> int:
+def _count_steps(places: Array, colours: Array, most: int) -> int:
     """The fewest equal steps within which the colour hardly changes, or 0."""
-    for steps in range(2, min(_MOST_STEPS, len(places) // 4) + 1):
-        wanted = (np.arange(steps)[:, None] + (0.28, 0.5, 0.72)) / steps
+    slopes = {}
+    for steps in range(2, most + 1):
+        # Dividers and JPEG's blur spoil the pixels where two steps meet.
+        margin = min(max(3 * steps / len(places), 0.1), 0.28)
+        wanted = (np.arange(steps)[:, None] + (margin, 0.5, 1 - margin)) / steps
         low, middle, high = _at(wanted, places, colours).swapaxes(0, 1)
-        within = (difference(low, middle) + difference(middle, high)).mean()
-        # A smooth bar gives 0.44.
-        if within < 0.17 * difference(middle[1:], middle[:-1]).mean():
-            return steps
-    return 0
+        within = (difference(low, middle) + difference(middle, high)).mean() / (1 - 2 * margin)
+        # A smooth bar gives 1.
+        slopes[steps] = within / max(difference(middle[1:], middle[:-1]).mean(), 1e-6)
+    limit = min(1.5 * min(slopes.values(), default=0) + 0.05, 0.35)
+    return next((steps for steps, slope in slopes.items() if slope < limit), 0)
 
 
 def _without_lines(places: Array, colours: Array, reach: int) -> tuple[Array, Array]:

@@ -19,6 +19,13 @@ _TRIAL_PIXELS = 20_000
 _SMALLEST_PANEL = 0.15
 """As a share of the largest. Smaller ones are insets and legends."""
 _SMALLEST_MAP = 0.02
+_LEAST_COVER = 0.08
+_WORST_NOISE = 4
+# JPEG bleeds the background into a thin bar's colours.
+_WORST_NOISE_WITH_BAR = 10
+_FAINT_END = 4
+# The next step may be the background's own colour.
+_FAINT_STEP = 70
 _MOST_LISTED = 12
 
 
@@ -35,17 +42,21 @@ def find_layout(picture: Picture, name: str, frame: Box | None, bar: Box | None,
     ink = inked(picture)
     parts = find_parts(ink)
     bars = find_bars(picture, ink, parts)
-    frames = [Frame(frame)]  if frame else [
-        find_frame(picture, ink, part)
-        for part in parts
-        if part.area >= _SMALLEST_MAP * picture.box.area
-        and min(part.width, part.height) >= 12
-        and not any(each.box.gap_to(part) == 0 and each.box.area > 0.2 * part.area for each in bars)
-    ]
+    frames = (
+        [Frame(frame)]
+        if frame
+        else [
+            find_frame(picture, ink, part)
+            for part in parts
+            if part.area >= _SMALLEST_MAP * picture.box.area
+            and min(part.width, part.height) >= 12
+            and not any(each.box.gap_to(part) == 0 and each.box.area > 0.2 * part.area for each in bars)
+        ]
+    )
     if bar:
         # A bar that was found there tells how wide its outline is.
         found = next((each for each in bars if each.box.gap_to(bar) == 0), Bar(bar, line=2))
-        bars = [replace(found, box=bar, line=found.line + 2, fades=False)]
+        bars = [replace(found, box=bar, line=found.line + 2, end_contrast=np.inf)]
     if ramp and not bars and not frame and _fills(picture, frames):
         frames = [Frame(picture.box)]
     keys = {id(each): key_of_bar(picture, each) for each in bars}
@@ -74,9 +85,11 @@ def find_layout(picture: Picture, name: str, frame: Box | None, bar: Box | None,
             warnings.append(
                 tr("RAMP does not match the figure's own colour bar; leave RAMP empty to read the bar.")
             )
-    elif layout.bar and layout.bar.fades:
+    elif layout.bar and layout.bar.end_contrast < (_FAINT_STEP if layout.key.steps else _FAINT_END):
         warnings.append(
-            tr("An end of the colour bar fades into the background; check it, and give COLOUR_BAR if it is off.")
+            tr(
+                "An end of the colour bar fades into the background; check it, and give COLOUR_BAR if it is off."
+            )
         )
     return replace(layout, warnings=tuple(warnings))
 
@@ -97,8 +110,12 @@ def _is_map(picture: Picture, frame: Frame, key: Key, *, has_bar: bool) -> bool:
     if min(frame.box.width, frame.box.height) < 2:
         return False
     lookup = look_up(picture, frame, key, _TRIAL_PIXELS)
-    if has_bar or not lookup.is_map:
-        return lookup.is_map
+    if lookup.cover < _LEAST_COVER:
+        return False
+    if has_bar:
+        return lookup.noise <= _WORST_NOISE_WITH_BAR
+    if lookup.noise > _WORST_NOISE:
+        return False
     # With no bar to vouch for it, a chart in one or two colours near the ramp must not pass.
     shares = np.bincount(lookup.entries[lookup.misfits <= lookup.tolerance]) / lookup.entries.size
     return bool(shares.sum() - np.sort(shares)[-2:].sum() > 0.02 or len(key.places) < 4)

@@ -18,7 +18,6 @@ _COLOURS_AT_ONCE = 1024
 # JPEG keeps hue at half the resolution of brightness, and less exactly.
 _HUE_WEIGHT = 0.25
 _WORST_MISFIT = 6.0
-_LEAST_COVER = 0.08
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +34,8 @@ class Lookup:
     """How far that is from the pixel's, in grey levels."""
     noise: float
     """The usual misfit, which is near 0 unless the picture was compressed with loss."""
-    is_map: bool
-    """Enough of the frame has the key's colours, and little of it has other ones."""
+    cover: float
+    """The share of the frame that has the key's colours, not counting the background and greys."""
 
     @property
     def tolerance(self) -> float:
@@ -79,9 +78,9 @@ def look_up(picture: Picture, frame: Frame, key: Key, most_pixels: int = MOST_PI
     telling = drawn if is_grey(key.colours).mean() > 0.5 else drawn & ~is_grey(palette)
     noise = _median(misfits[telling], counts[telling])
     fitting = counts[telling & (misfits <= _tolerance(noise))].sum()
-    is_map = noise <= _WORST_MISFIT and fitting >= _LEAST_COVER * counts.sum()
+    cover = float(fitting / counts.sum())
     which = which.reshape(packed.shape)
-    return Lookup(columns.start, rows.start, stride, colours, entries[which], misfits[which], noise, is_map)
+    return Lookup(columns.start, rows.start, stride, colours, entries[which], misfits[which], noise, cover)
 
 
 def _median(values: Array, counts: Array) -> float:

@@ -8,13 +8,14 @@ from __future__ import annotations
 import numpy as np
 
 from ..numerics.arrays import Array
-from ..numerics.regions import labelled
+from ..numerics.regions import grown, labelled
 from .cells import Cells
 from .key import Key
 from .picture import is_grey, luma
 
 _NEIGHBOURS = [(down, across) for down in (-1, 0, 1) for across in (-1, 0, 1) if down or across]
 _LEAST_BLANK_SHARE = 0.01
+_LEGEND_BRIGHTNESS = 200
 _CLEAN = 0.8
 
 
@@ -36,8 +37,8 @@ def blank_areas(cells: Cells, key: Key, noise: float, expected: Array | None) ->
     grey = is_grey(cells.colours) & np.isfinite(cells.places)
     bright = np.rint(luma(cells.colours)).astype(int)
     counts = np.bincount(bright[grey], minlength=256)
-    reach = 0 if noise < 0.5 and key.step and counts.max() > 3 * np.sort(counts)[-2] else 3
-    least_jump = max(0.06, 1.5 * key.step, 2.5 * _roughness(np.where(grey, np.nan, cells.places)))
+    reach = 0 if noise < 0.5 else 3
+    least_jump = max(0.06, 1.5 * key.step, 2.5 * _roughness(cells.places))
     blank = np.zeros(grey.shape, bool)
     for _ in range(3):
         level = int(np.argmax(counts))
@@ -48,11 +49,17 @@ def blank_areas(cells: Cells, key: Key, noise: float, expected: Array | None) ->
         if expected is not None and (flat & ~expected).sum() > 0.5 * max((~expected).sum(), flat.sum()):
             blank |= flat & ~expected
         else:
-            blank |= _met_with_a_jump(flat, cells.places, least_jump)
-    return blank
+            # Blank areas are seldom dark, and the ends of ramps often are.
+            share = 0.5 if level > 128 else 0.8
+            blank |= _met_with_a_jump(flat, np.where(blank, np.nan, cells.places), least_jump, share)
+    # A legend's box lets the map show through, and its text makes holes in it.
+    pale = (cells.colours.min(axis=-1) >= _LEGEND_BRIGHTNESS) & np.isfinite(cells.places) & ~blank
+    legends = _met_with_a_jump(pale, np.where(blank, np.nan, cells.places), 2 * least_jump, 0.7)
+    return np.asarray(blank | legends | (np.isfinite(cells.places) & ~grown(~grown(legends, 2), 2)))
 
 
-def _met_with_a_jump(flat: Array, places: Array, least_jump: float) -> Array:
+def _met_with_a_jump(flat: Array, places: Array, least_jump: float, share: float) -> Array:
+    """The regions of `flat` that have a jump along this `share` of their border."""
     numbers, count = labelled(flat)
     others = np.where(flat, np.nan, places)
     jumps, borders = np.zeros((2, count + 1))
@@ -61,7 +68,7 @@ def _met_with_a_jump(flat: Array, places: Array, least_jump: float) -> Array:
         at_border = flat & np.isfinite(change)
         borders += np.bincount(numbers[at_border], minlength=count + 1)
         jumps += np.bincount(numbers[at_border], change[at_border] > least_jump, count + 1)
-    return np.asarray(flat & (jumps >= 0.5 * borders)[numbers])
+    return np.asarray(flat & (jumps >= share * borders)[numbers])
 
 
 def strays(places: Array, cells: Cells, key: Key, is_fine: bool) -> Array:

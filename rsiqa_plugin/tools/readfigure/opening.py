@@ -53,14 +53,18 @@ def box_on(picture: Picture, name: str, given: Sequence[float] | str | None) -> 
     """From four numbers, or a text of them."""
     if given is None:
         return None
-    fields = given.strip("[]() ").replace(",", " ").replace(";", " ").split() if isinstance(given, str) else given
+    fields = (
+        given.strip("[]() ").replace(",", " ").replace(";", " ").split() if isinstance(given, str) else given
+    )
     try:
         box = Box(*map(float, fields))
     except (TypeError, ValueError):
         box = Box(0, 0, 0, 0)
     whole = picture.box
     is_inside = min(box) >= -1 and box.right <= whole.right + 1 and box.bottom <= whole.bottom + 1
-    if not (is_inside and box.width >= 1 and box.height >= 1 and max(box.width, box.height) >= _SHORTEST_SIDE):
+    if not (
+        is_inside and box.width >= 1 and box.height >= 1 and max(box.width, box.height) >= _SHORTEST_SIDE
+    ):
         raise RsiqaError(
             tr(
                 "{name} is '{text}', which is no box in the picture; give left, top, right and bottom within "

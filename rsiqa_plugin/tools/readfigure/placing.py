@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ import numpy as np
 
 from ...core.errors import RsiqaError
 from ...core.figure.frame import Frame
-from ...core.figure.picture import Box
+from ...core.figure.picture import Box, Picture, difference
 from ...core.language import tr
 from ...core.numerics.arrays import Array
 from ...core.numerics.windows import Window
@@ -110,16 +111,40 @@ def cell_size(x: Array, y: Array, frame: Box) -> tuple[float, float]:
     return sizes[0], sizes[1]
 
 
-def with_blank_margins(frame: Frame, shares: tuple[Array, Array], expected: Array) -> Box:
-    """Without a line round it, a map seems to end where its data does. `expected` tells where that is."""
-    edges = list(frame.box)
-    sizes = cell_size(*shares, Box(0, 0, 1, 1))
-    for axis, (share, size) in enumerate(zip(shares, sizes)):
-        drawn = share[expected & np.isfinite(share)]
-        if not drawn.size:
-            continue
-        first = max(float(drawn.min()) - size / 2, 0) if frame.open_sides[axis] else 0
-        last = min(float(drawn.max()) + size / 2, 1) if frame.open_sides[axis + 2] else 1
+def centres(box: Box, shares: tuple[Array, Array]) -> tuple[Array, Array]:
+    """The cells' places in the picture."""
+    return box.left + shares[0] * box.width, box.top + shares[1] * box.height
+
+
+def with_blank_margins(picture: Picture, frame: Frame, shares: tuple[Array, Array], expected: Array) -> Box:
+    """Without a line round it, a map may seem to end where its data does. `expected` tells where that is."""
+    shown = np.isfinite(shares[0])
+    blank = ~expected[shown]
+    if blank.all() or not blank.any():
+        return frame.box
+
+    drawn = expected & shown
+    spans = [
+        (max(float(share[drawn].min()) - size / 2, 0), min(float(share[drawn].max()) + size / 2, 1))
+        for share, size in zip(shares, cell_size(*shares, Box(0, 0, 1, 1)))
+    ]
+
+    def agreement(box: Box) -> float:
+        x, y = (each[shown].astype(int) for each in centres(box, shares))
+        height, width = picture.pixels.shape[:2]
+        colours = picture.pixels[y.clip(0, height - 1), x.clip(0, width - 1)]
+        return float(((difference(colours, np.median(colours[blank], axis=0)) <= 8) == blank).mean())
+
+    choices = itertools.product((False, True), repeat=4)
+    return max(dict.fromkeys(_widened(frame.box, sides, spans) for sides in choices), key=agreement)
+
+
+def _widened(box: Box, sides: Sequence[bool], spans: Sequence[tuple[float, float]]) -> Box:
+    """The frame, if these `sides` of the box are the data's, which `spans` these shares across and down."""
+    edges = list(box)
+    for axis, span in enumerate(spans):
+        first = span[0] if sides[axis] else 0
+        last = span[1] if sides[axis + 2] else 1
         length = (edges[axis + 2] - edges[axis]) / (last - first)
         edges[axis] -= first * length
         edges[axis + 2] = edges[axis] + length

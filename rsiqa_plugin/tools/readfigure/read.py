@@ -28,7 +28,7 @@ from ...raster.staging import Staging, writing
 from ...raster.writer import write_planes
 from ...results.facts import Facts, describe, yes_or_no
 from .opening import box_on, picture_of
-from .placing import Extent, cell_size, has_data, with_blank_margins
+from .placing import Extent, cell_size, centres, has_data, with_blank_margins
 
 _WELL_READ = 0.5
 
@@ -135,7 +135,9 @@ def read_figure(
         layout = find_layout(picture, figure.name, *boxes, _key_of(given_ramp, log_scale))
         tell_progress(walk, 0.5)
         limits = given_ramp.limits if given_ramp and value_min is value_max is None else None
-        scale = Scale(*_required(*(limits or (value_min, value_max)), bool(model) or extent is not None), log_scale)
+        scale = Scale(
+            *_required(*(limits or (value_min, value_max)), bool(model) or extent is not None), log_scale
+        )
         found = _read(figure, picture, layout, scale, model, extent, crs)
         tell_progress(walk, 0.9)
         if grid_path:
@@ -167,7 +169,9 @@ def _required(value_min: float | None, value_max: float | None, is_placed: bool)
         )
     if not is_placed:
         raise RsiqaError(
-            tr("The numbers on the axes are not read; give the map's edges in EXTENT, or as a raster in LIKE.")
+            tr(
+                "The numbers on the axes are not read; give the map's edges in EXTENT, or as a raster in LIKE."
+            )
         )
     return value_min, value_max
 
@@ -196,12 +200,12 @@ def _read(
     if any(layout.frame.open_sides):
         notes.append(tr("The map has no line round it, so its frame was taken from where its colours end."))
         if expected is not None:
-            wider = with_blank_margins(layout.frame, (across, down), expected)
+            wider = with_blank_margins(picture, layout.frame, (across, down), expected)
             if np.abs(np.subtract(wider, box)).max() > 1:
                 box = wider
                 layout = replace(layout, frame=replace(layout.frame, box=box))
                 notes.append(tr("The frame was widened by the rows and columns that LIKE has no data in."))
-    x, y = box.left + across * box.width, box.top + down * box.height
+    x, y = centres(box, (across, down))
     reading = read_map(picture, layout, x, y, cell_size(x, y, box), expected)
     values = scale.values(reading.places.astype(float)).astype(np.float32)
     is_read = np.isfinite(values)

@@ -1,0 +1,184 @@
+"""Figures that matplotlib draws of a known field are read back into that field."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from matplotlib import colormaps
+from osgeo import gdal
+from PIL import Image
+
+import rsiqa_plugin as rsiqa
+from scripts.sample import landscape
+from tests.studies import figures as study
+from tests.support.figures import FIELD, LIMITS, WORLD, Style, draw, new_figure, places, write_grid
+from tests.support.shared import needs_data
+
+LAND = np.zeros(FIELD.shape, bool)
+LAND[-6:] = LAND[8:20, :14] = True
+SEA = np.where(LAND, np.nan, FIELD)
+
+
+@pytest.fixture
+def like(tmp_path):
+    return write_grid(tmp_path / "like.tif", FIELD)
+
+
+def drawn(folder, style=None, values=FIELD):
+    style = style or Style()
+    path = folder / f"figure{style.suffix}"
+    return path, *draw(path, values, WORLD, LIMITS, style)
+
+
+def read(path, output=None, **options):
+    return rsiqa.read_figure(path, output, **{"value_min": LIMITS[0], "value_max": LIMITS[1], **options})
+
+
+def rmse(found, truth=FIELD):
+    return np.sqrt(np.nanmean((found.values - truth) ** 2)) / np.ptp(LIMITS)
+
+
+STYLES = {
+    "lines": Style(lines="black", contours=True, legend=True),
+    "lying, pointed": Style("viridis", "pcolormesh", side="bottom", extend="both", ticks="in", dpi=150),
+    "white middle, bare": Style("bwr", side="left", outline=False, frame=False, background="none"),
+    "grey": Style("gray", side="top", lines="white", background="ivory", format="tif"),
+    "log": Style("nipy_spectral", log=True, shrink=0.6, aspect=35, format="palette"),
+    "steps": Style("turbo", "contourf", 12, dividers=True, extend="max"),
+    "jpeg": Style("rainbow", lines="grey", format="jpg", quality=75),
+}
+
+
+@pytest.mark.parametrize("style", STYLES.values(), ids=STYLES)
+def test_a_figure_is_read_with_only_its_ends_and_extent(tmp_path, like, style):
+    path, frame, bar = drawn(tmp_path, style)
+    found = read(path, like=like, log_scale=style.log)
+    assert found.frame == pytest.approx(frame, abs=1)
+    assert found.colour_bar == pytest.approx(bar, abs=1.5)
+    smooth = replace(style, steps=0)
+    errors = places(found.values, LIMITS, smooth) - places(FIELD, LIMITS, smooth)
+    assert np.sqrt(np.nanmean(errors**2)) < study.limit_of(style)
+    assert found.read_fraction == np.isfinite(found.values).mean() > 0.9
+
+
+@pytest.mark.parametrize("style", [Style("hot"), Style(frame=False), Style("gray", land="0.9")])
+def test_blank_land_stays_blank_where_its_colour_is_on_the_bar_or_it_hides_the_frame(tmp_path, like, style):
+    path, frame, _ = drawn(tmp_path, style, SEA)
+    found = read(path, like=like if style.frame else write_grid(tmp_path / "sea.tif", SEA))
+    assert found.frame == pytest.approx(frame, abs=1)
+    assert np.isnan(found.values[LAND]).all() and np.isfinite(found.values[~LAND]).mean() > 0.97
+    assert rmse(found) < 0.01
+
+
+def test_a_south_up_grid_from_0_to_360_is_filled_from_an_extent(tmp_path):
+    turned = np.roll(FIELD, FIELD.shape[1] // 2, axis=1)[::-1]
+    like = write_grid(tmp_path / "turned.tif", turned, (0, 5, 0, -90, 0, 4))
+    found = read(drawn(tmp_path)[0], tmp_path / "values.tif", like=like, extent=WORLD)
+    written = gdal.Open(str(tmp_path / "values.tif"))
+    assert written.GetGeoTransform() == (0, 5, 0, -90, 0, 4) and rmse(found, turned) < 0.005
+    np.testing.assert_array_equal(written.ReadAsArray(), found.values)
+
+
+def test_an_extent_alone_gives_a_grid_in_its_crs(tmp_path):
+    output = tmp_path / "values.tif"
+    found = read(drawn(tmp_path)[0], output, extent=(500000, 572000, 5400000, 5445000), crs="EPSG:32633")
+    written = gdal.Open(str(output))
+    assert written.GetGeoTransform() == (500000, 500, 0, 5445000, 0, -500)
+    assert written.GetSpatialRef().GetAuthorityCode(None) == "32633"
+    assert rmse(found, np.kron(FIELD, np.ones((2, 2)))) < 0.005
+
+
+@pytest.mark.parametrize("steps", [0, 6])
+def test_a_bar_may_fall_and_its_ramp_is_written(tmp_path, like, steps):
+    path = drawn(tmp_path, Style("viridis", steps=steps))[0]
+    found = read(path, like=like, value_min=30, value_max=1, output_ramp=tmp_path / "ramp.txt")
+    shown = places(FIELD, LIMITS, Style(steps=steps))
+    assert rmse(found, 30 - 29 * shown) < 0.005
+    ramp = rsiqa.read_ramp(tmp_path / "ramp.txt")
+    viridis = colormaps["viridis"].resampled(steps or 256)
+    painted = np.moveaxis(ramp.paint(31 - FIELD)[0], 0, -1)
+    assert ramp.limits == LIMITS and np.abs(painted - 255 * viridis(shown)[..., :3]).max() < 5
+
+
+def test_a_bare_map_needs_its_ramp(tmp_path, like):
+    colours = colormaps["turbo"](places(SEA, LIMITS, Style()), bytes=True)
+    Image.fromarray(colours.repeat(4, 0).repeat(4, 1)).save(tmp_path / "bare.png")
+    found = read(tmp_path / "bare.png", like=like, ramp="turbo")
+    assert rmse(found) < 0.003 and (np.isnan(found.values) == LAND).all()
+    with pytest.raises(rsiqa.RsiqaError, match="RAMP if it has no bar"):
+        read(tmp_path / "bare.png", like=like)
+    with pytest.raises(rsiqa.RsiqaError, match="No map in the colours of RAMP"):
+        read(tmp_path / "bare.png", like=like, ramp="magma")
+
+
+def test_of_several_panels_one_must_be_chosen(tmp_path, like):
+    figure = new_figure(figsize=(12, 3))
+    for axes, values, ramp in zip(figure.subplots(1, 2), (FIELD[::-1], FIELD), ("jet", "jet_r")):
+        figure.colorbar(axes.imshow(values, ramp, vmin=1, vmax=30))
+    figure.savefig(tmp_path / "two.png")
+    with pytest.raises(rsiqa.RsiqaError, match="holds 2 maps; choose one by giving FRAME") as error:
+        read(tmp_path / "two.png", like=like)
+    found = read(tmp_path / "two.png", like=like, frame=str(error.value).split()[-1].rstrip("."))
+    assert rmse(found) < 0.01 and "2 colour bars" in str(found.verdict)
+
+
+def test_given_boxes_are_used(tmp_path, like):
+    path, frame, bar = drawn(tmp_path)
+    found = read(path, like=like, frame=frame, colour_bar=np.round(bar))
+    assert found.frame == frame and rmse(found) < 0.01
+
+
+@pytest.mark.parametrize("ramp", [None, "viridis", "jet"])
+@pytest.mark.parametrize("kind", ["scene", "lines", "bars", "text", "blank"])
+def test_a_picture_with_no_map_gets_one_sentence(tmp_path, kind, ramp):
+    path = tmp_path / "picture.png"
+    figure = new_figure()
+    if kind == "lines":
+        figure.add_subplot().plot(FIELD[::9].T)
+    elif kind == "bars":
+        figure.add_subplot().bar(range(8), FIELD[20, ::9], color=[f"C{n}" for n in range(8)])
+    elif kind == "text":
+        figure.text(0.05, 0.1, "Nothing but words, in many lines of them\n" * 12, fontsize=18)
+    figure.savefig(path)
+    if kind == "scene":
+        Image.fromarray(np.moveaxis(landscape(256), 0, -1).clip(0, 255).astype(np.uint8)).save(path)
+    with pytest.raises(rsiqa.RsiqaError, match=r"^No map .* was found in picture\.png; [^.]*\.$"):
+        read(path, extent=WORLD, ramp=ramp)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"value_max": None, "extent": WORLD}, "give its two ends in VALUE_MIN and VALUE_MAX"),
+        ({}, "give the map's edges in EXTENT"),
+        ({"value_min": 30, "extent": WORLD}, "two different numbers"),
+        ({"value_min": 0, "log_scale": True, "extent": WORLD}, "must be over 0"),
+        ({"frame": "1,2,3"}, "FRAME is '1,2,3', which is no box"),
+        ({"colour_bar": (700, 10, 900, 400)}, "within its 800 x 450 pixels"),
+    ],
+)
+def test_what_is_missing_or_wrong_is_named(tmp_path, options, cause):
+    with pytest.raises(rsiqa.RsiqaError, match=cause):
+        read(drawn(tmp_path)[0], **options)
+
+
+def test_clipped_values_repeated_colours_and_a_wrong_ramp_are_noted(tmp_path, like):
+    def notes(style, values=FIELD, **options):
+        return " ".join(read(drawn(tmp_path, style, values)[0], like=like, **options).notes)
+
+    assert notes(Style()) == ""
+    assert f"{100 * (FIELD > 15).mean():.1f} % of the cells lie at an end" in notes(
+        Style(), np.where(FIELD > 15, 40, FIELD)
+    )
+    assert "two places on the bar" in notes(Style("twilight"))
+    assert "RAMP does not match" in notes(Style(), ramp="jet_r")
+
+
+@needs_data
+def test_code_against_esas_figure_gives_the_grids_own_bias_and_rmse(tmp_path):
+    (esa, extent), (code, _) = study.load(study.ESA), study.load(study.CODE)
+    draw(tmp_path / "esa.png", esa, extent, (0, 30), Style(lines="black"))
+    values = rsiqa.read_figure(tmp_path / "esa.png", value_min=0, value_max=30, like=study.CODE).values
+    for power in (1, 2):
+        found, own = (np.nanmean((code - each) ** power) ** (1 / power) for each in (values, esa))
+        assert found == pytest.approx(own, rel=0.02)
