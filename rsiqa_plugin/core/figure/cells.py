@@ -16,7 +16,7 @@ _SAMPLES_AT_ONCE = 500_000
 _MOST_SAMPLES_A_SIDE = 9
 _LEAST_SHARE = 0.15
 # A pixel beside a line is blended with it, and may have taken another colour of the bar.
-_FRINGE_WEIGHT = 0.1
+_FRINGE_WEIGHT = 0.25
 _AGREEMENT = 0.01
 
 
@@ -41,7 +41,7 @@ def read_cells(lookup: Lookup, key: Key, x: Array, y: Array, cell: tuple[float, 
     """`x` and `y` are the cells' centres in the picture, and `cell` their width and height, in pixels."""
     fits = lookup.misfits <= lookup.tolerance
     weights = np.where(grown(~fits, 1), np.float32(_FRINGE_WEIGHT), np.float32(1)) * fits
-    weights /= 1 + np.square(lookup.misfits / (0.5 + lookup.noise))
+    weights /= 1 + np.square(lookup.misfits / (1.5 + lookup.noise))
     across, down = (each.ravel() for each in np.meshgrid(*(_offsets(side / lookup.stride) for side in cell)))
     height, width = fits.shape
     places = np.full(x.size, np.nan, np.float32)

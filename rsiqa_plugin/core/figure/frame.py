@@ -60,7 +60,7 @@ def measure_side(picture: Picture, row: int, inwards: int, columns: Array, room:
     ink = max(float(contrast[first : first + 2].max()), 1.0)
     outer = first + 1 - contrast[max(first - 2, 0) : first + 1].sum() / ink
     last = first
-    while last + 1 < depth and contrast[last + 1] >= 0.85 * ink:
+    while last + 1 < depth and contrast[last + 1] >= 0.93 * ink:
         last += 1
     within = contrast[min(last + 2, depth - 1)]
     line = 0.0
@@ -85,10 +85,11 @@ def middle_of(start: float, stop: float, share: float) -> Array:
 def _labels_before(cover: Array) -> int:
     """How many rows of ticks and labels lie outside a straight side."""
     full = int(np.argmax(cover >= 0.8 * cover.max()))
-    is_straight = full < 0.15 * len(cover) and cover[: max(full - 2, 0)].max(initial=0) < 0.45 * cover.max()
-    if is_straight and cover[max(full - 3, 0) : max(full - 2, 0)].sum() < 0.3 * cover.max():
+    if full < 0.2 * len(cover) and cover[max(full - 3, 0) : max(full - 2, 0)].sum() < 0.3 * cover.max():
         return full
-    return int(np.argmax(cover >= 0.02 * cover.max()))
+    # A ragged side, where blank land meets a frame with no line, starts after its ticks if it has any.
+    ragged = int(np.argmax(cover >= 0.15 * cover.max()))
+    return ragged if ragged < 4 + 0.02 * len(cover) else int(np.argmax(cover >= 0.02 * cover.max()))
 
 
 def _past_pale(picture: Picture, row: int, outwards: int, columns: Array) -> int:
@@ -97,7 +98,9 @@ def _past_pale(picture: Picture, row: int, outwards: int, columns: Array) -> int
         row + outwards * np.arange(1, len(picture.pixels) // 3), columns[:: len(columns) // 200 + 1]
     )
     contrast = difference(np.median(beyond, axis=1), picture.background)
-    count = int(np.argmin(np.r_[contrast > 2, False]))
+    # JPEG keeps white exactly, and other backgrounds to a level or two.
+    faintest = 0.5 if picture.background.min() == 255 else 2
+    count = int(np.argmin(np.r_[contrast > faintest, False]))
     # JPEG's ringing is uneven, and stays within a block of 16 pixels.
     if count > 16:
         return row + outwards * count
@@ -128,7 +131,8 @@ def find_frame(picture: Picture, ink: Array, part: Box) -> Frame:
     lined = [side for side in sides if side.line]
     if not lined:
         return Frame(Box(*(side.plain for side in sides)), 0, (True,) * 4)
-    line = float(np.median([side.line for side in lined]))
+    # A dark colour beside a line can only make it seem wider.
+    line = min(side.line for side in lined)
     # Beside the dark end of a ramp, a line does not stand out.
     has_line = [side.line > 0 or side.ink > 0.85 * lined[0].ink for side in sides]
     places = [side.place(line if has else 0) for side, has in zip(sides, has_line)]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -43,6 +43,15 @@ class Key:
         alike = difference(self.colours[:, None], self.colours) <= _SAME_COLOUR
         return np.asarray((alike & (np.abs(self.places[:, None] - self.places) > _FAR_APART)).any(axis=1))
 
+    def with_ends(self, under: Array | None, over: Array | None) -> Key:
+        """With colours for the values beyond the bar, which are read as its ends."""
+        places, colours = self.places, self.colours
+        if under is not None:
+            places, colours = np.r_[0.0, places], np.vstack([under, colours])
+        if over is not None:
+            places, colours = np.r_[places, 1.0], np.vstack([colours, over])
+        return Key(places, colours, self.steps)
+
     def colours_at(self, places: Array) -> Array:
         return np.asarray(self.colours[np.searchsorted((self.places[1:] + self.places[:-1]) / 2, places)])
 
@@ -71,18 +80,18 @@ def key_of_bar(picture: Picture, bar: Bar) -> Key:
     if steps:
         middles = (np.arange(steps) + 0.5) / steps
         within = _at(middles[:, None] + np.linspace(-0.25, 0.25, 9) / steps, places, colours)
-        key = Key(middles, np.median(within, axis=1).astype(np.float32))
+        key = _merged(middles, np.median(within, axis=1))
+        # Steps of several lengths look like shorter, equal ones of which some share a colour.
+        key = replace(key, steps=steps if len(key.places) == steps else 0)
     else:
         key = _smooth(places, colours)
-    places, colours = key.places, key.colours
-    under, over = points
     # A point often has the colour of its end, and then adds nothing.
     distinct = 4 if steps else 20
-    if under is not None and difference(under, colours[0]) > distinct:
-        places, colours = np.r_[0.0, places], np.vstack([under, colours])
-    if over is not None and difference(over, colours[-1]) > distinct:
-        places, colours = np.r_[places, 1.0], np.vstack([colours, over])
-    return Key(places, colours, steps)
+    under, over = (
+        point if point is not None and difference(point, end) > distinct else None
+        for point, end in zip(points, key.colours[[0, -1]])
+    )
+    return key.with_ends(under, over)
 
 
 def _profile(picture: Picture, bar: Bar) -> tuple[Array, Array]:

@@ -8,11 +8,13 @@ import numpy as np
 
 from ..errors import RsiqaError
 from ..language import tr
+from ..numerics.arrays import Array
 from .bar import Bar, find_bars
 from .frame import Frame, find_frame
 from .key import Key, key_of_bar
+from .known import recognised
 from .lookup import look_up, nearest
-from .parts import find_parts, inked
+from .parts import FAINT_INK, STRONG_INK, find_parts, inked
 from .picture import Box, Picture
 
 _TRIAL_PIXELS = 20_000
@@ -22,7 +24,7 @@ _SMALLEST_MAP = 0.02
 _LEAST_COVER = 0.08
 _WORST_NOISE = 4
 # JPEG bleeds the background into a thin bar's colours.
-_WORST_NOISE_WITH_BAR = 10
+_WORST_NOISE_WITH_BAR = 14
 _FAINT_END = 4
 # The next step may be the background's own colour.
 _FAINT_STEP = 70
@@ -39,9 +41,7 @@ class Layout:
 
 def find_layout(picture: Picture, name: str, frame: Box | None, bar: Box | None, ramp: Key | None) -> Layout:
     """Whatever of `frame`, `bar` and `ramp` is not given is looked for."""
-    ink = inked(picture)
-    parts = find_parts(ink)
-    bars = find_bars(picture, ink, parts)
+    ink, parts, bars = _taken_apart(picture)
     frames = (
         [Frame(frame)]
         if frame
@@ -59,7 +59,9 @@ def find_layout(picture: Picture, name: str, frame: Box | None, bar: Box | None,
         bars = [replace(found, box=bar, line=found.line + 2, end_contrast=np.inf)]
     if ramp and not bars and not frame and _fills(picture, frames):
         frames = [Frame(picture.box)]
-    keys = {id(each): key_of_bar(picture, each) for each in bars}
+    keys = {
+        id(each): recognised(key_of_bar(picture, each), max(each.box.width, each.box.height)) for each in bars
+    }
     maps = []
     for each in frames:
         near = sorted(bars, key=lambda one: _remoteness(one.box, each.box))  # noqa: B023
@@ -92,6 +94,19 @@ def find_layout(picture: Picture, name: str, frame: Box | None, bar: Box | None,
             )
         )
     return replace(layout, warnings=tuple(warnings))
+
+
+def _taken_apart(picture: Picture) -> tuple[Array, list[Box], list[Bar]]:
+    """The inked pixels, the parts and the bars. A bar very near its map shows only at the second try."""
+    tries = []
+    for least, gutter in ((FAINT_INK, max(round(picture.size / 250), 3)), (STRONG_INK, 1)):
+        ink = inked(picture, least)
+        parts = find_parts(ink, gutter)
+        bars = find_bars(picture, ink, parts)
+        if bars:
+            return ink, parts, bars
+        tries.append((ink, parts, bars))
+    return tries[0]
 
 
 def _fills(picture: Picture, frames: list[Frame]) -> bool:

@@ -12,25 +12,27 @@ from ..numerics.regions import grown, in_runs
 from .picture import Box, Picture, difference
 
 # Above most of JPEG's ringing.
-_INK = 20
+FAINT_INK = 20
+# Above its bleeding of colour into a narrow gutter.
+STRONG_INK = 70
 _ROWS_AT_ONCE = 256
 _SHORTEST_PART = 12
 
 
-def inked(picture: Picture) -> Array:
+def inked(picture: Picture, least: int) -> Array:
     """The pixels that are not background."""
     starts = range(0, len(picture.pixels), _ROWS_AT_ONCE)
     strips = (picture.pixels[start : start + _ROWS_AT_ONCE] for start in starts)
-    return np.concatenate([difference(strip, picture.background) > _INK for strip in strips])
+    return np.concatenate([difference(strip, picture.background) > least for strip in strips])
 
 
-def find_parts(ink: Array) -> list[Box]:
+def find_parts(ink: Array, gutter: int) -> list[Box]:
     """Boxes round the filled areas and the long straight lines, to the nearest pixels."""
     size = max(ink.shape)
     reach = max(round(size / 500), 1)
     filled = ~any_within(np.pad(~ink, reach, constant_values=True), 2 * reach + 1)
     drawn = grown(filled, reach) | in_runs(ink, max(size // 30, 20))
-    return list(_cut(drawn, 0, 0, gutter=max(round(size / 250), 3)))
+    return list(_cut(drawn, 0, 0, gutter))
 
 
 def _stretches(occupied: Array, gutter: int) -> list[tuple[int, int]]:

@@ -16,6 +16,7 @@ from .picture import Picture
 
 _FINE_CELL = 3
 _NOTABLE_SHARE = 0.005
+_SMOOTH = 0.02
 _AT_THE_END = 0.004
 
 
@@ -58,7 +59,7 @@ def read_map(
                 share=100 * repeated.mean(),
             )
         )
-    low, high = (0, 1) if key.steps else (key.places[0] + _AT_THE_END, key.places[-1] - _AT_THE_END)
+    low, high = (0, 1) if key.step > _SMOOTH else (key.places[0] + _AT_THE_END, key.places[-1] - _AT_THE_END)
     clipped = ((places <= low) | (places >= high)).mean()
     if clipped > _NOTABLE_SHARE:
         notes.append(

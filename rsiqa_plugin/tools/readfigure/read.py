@@ -14,7 +14,7 @@ from ...core.colour.ramp import Ramp
 from ...core.errors import RsiqaError
 from ...core.figure.key import Key, key_of_ramp
 from ...core.figure.layout import Layout, find_layout
-from ...core.figure.picture import Picture
+from ...core.figure.picture import Picture, difference
 from ...core.figure.reading import read_map
 from ...core.figure.scale import Scale, colour_map_text
 from ...core.findings import Severity, Verdict
@@ -31,6 +31,9 @@ from .opening import box_on, picture_of
 from .placing import Extent, cell_size, centres, has_data, with_blank_margins
 
 _WELL_READ = 0.5
+# With no line round a map, pale colours or blank areas may hide its edge.
+_PALE = 20
+_WHOLE = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -197,14 +200,12 @@ def _read(
         raise RsiqaError(tr("No cell of LIKE lies within EXTENT; check the extent and its CRS."))
     notes = []
     box = layout.frame.box
-    if any(layout.frame.open_sides):
-        notes.append(tr("The map has no line round it, so its frame was taken from where its colours end."))
-        if expected is not None:
-            wider = with_blank_margins(picture, layout.frame, (across, down), expected)
-            if np.abs(np.subtract(wider, box)).max() > 1:
-                box = wider
-                layout = replace(layout, frame=replace(layout.frame, box=box))
-                notes.append(tr("The frame was widened by the rows and columns that LIKE has no data in."))
+    if any(layout.frame.open_sides) and expected is not None:
+        wider = with_blank_margins(picture, layout.frame, (across, down), expected)
+        if np.abs(np.subtract(wider, box)).max() > 1:
+            box = wider
+            layout = replace(layout, frame=replace(layout.frame, box=box))
+            notes.append(tr("The frame was widened by the rows and columns that LIKE has no data in."))
     x, y = centres(box, (across, down))
     reading = read_map(picture, layout, x, y, cell_size(x, y, box), expected)
     values = scale.values(reading.places.astype(float)).astype(np.float32)
@@ -224,6 +225,15 @@ def _read(
         high=np.nanmax(values),
     )
     warnings = list(layout.warnings)
+    if any(layout.frame.open_sides):
+        may_hide = (
+            difference(layout.key.colours, picture.background).min() < _PALE or is_read[shown].mean() < _WHOLE
+        )
+        (warnings if may_hide else notes).append(
+            tr(
+                "The map has no line round it, so check the frame that was found, and give FRAME if it is off."
+            )
+        )
     if is_read.sum() < _WELL_READ * (shown if expected is None else shown & expected).sum():
         warnings.append(tr("Most of the map is blank or covered, or has colours that are not on the bar."))
     facts = [
