@@ -37,7 +37,8 @@ if TYPE_CHECKING:
     from .tools.fusionquality.assess import assess_fusion_quality
     from .tools.inspection.assess import Inspection, inspect
     from .tools.pansharpen import pansharpen
-    from .tools.readfigure.read import FigureReading, read_figure
+    from .tools.readfigure.read import read_figure
+    from .tools.readfigure.result import FigureReading
     from .tools.referencequality.assess import assess_reference_quality
     from .tools.registration.aligned import write_aligned
     from .tools.registration.assess import assess_registration
@@ -110,7 +111,7 @@ _NEED_GDAL = {
     "Inspection": ".tools.inspection.assess",
     "inspect": ".tools.inspection.assess",
     "pansharpen": ".tools.pansharpen",
-    "FigureReading": ".tools.readfigure.read",
+    "FigureReading": ".tools.readfigure.result",
     "read_figure": ".tools.readfigure.read",
     "Screening": ".tools.screen.archive",
     "screen": ".tools.screen.archive",

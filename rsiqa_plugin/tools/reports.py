@@ -21,7 +21,7 @@ from .fusionquality.page import fusion_page
 from .inspection.assess import Inspection
 from .inspection.page import inspection_page
 from .readfigure.page import figure_page
-from .readfigure.read import FigureReading
+from .readfigure.result import FigureReading
 from .referencequality.page import reference_page
 from .registration.page import registration_page
 from .screen.archive import Screening

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from matplotlib import colormaps
+from matplotlib.colors import ListedColormap
 from osgeo import gdal
 from PIL import Image
 
@@ -45,6 +46,7 @@ STYLES = {
     "grey": Style("gray", side="top", lines="white", background="ivory", format="tif"),
     "log": Style("nipy_spectral", log=True, shrink=0.6, aspect=35, format="palette"),
     "steps": Style("turbo", "contourf", 12, dividers=True, extend="max"),
+    "jpeg, close": Style(pad=0.008, format="jpg", quality=75),
     "jpeg": Style("rainbow", lines="grey", format="jpg", quality=75),
 }
 
@@ -120,6 +122,20 @@ def test_of_several_panels_one_must_be_chosen(tmp_path, like):
         read(tmp_path / "two.png", like=like)
     found = read(tmp_path / "two.png", like=like, frame=str(error.value).split()[-1].rstrip("."))
     assert rmse(found) < 0.01 and "2 colour bars" in str(found.verdict)
+
+
+@pytest.mark.parametrize("shrink", [0.5, 0.61, 0.72])
+def test_a_known_ramp_leaves_no_bias_wherever_the_bars_ends_are_rounded_to(tmp_path, like, shrink):
+    found = read(drawn(tmp_path, Style("viridis", shrink=shrink))[0], like=like)
+    assert abs(np.nanmean(found.values - FIELD)) < 0.01
+
+
+def test_a_part_of_a_known_ramp_is_not_taken_for_the_whole(tmp_path, like):
+    figure = new_figure()
+    part = ListedColormap(colormaps["jet"](np.linspace(0.04, 0.95, 256)))
+    figure.colorbar(figure.add_subplot().imshow(FIELD, part, vmin=1, vmax=30))
+    figure.savefig(tmp_path / "part.png")
+    assert rmse(read(tmp_path / "part.png", like=like)) < 0.005
 
 
 def test_given_boxes_are_used(tmp_path, like):

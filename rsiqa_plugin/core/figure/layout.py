@@ -64,7 +64,7 @@ def find_layout(picture: Picture, name: str, frame: Box | None, bar: Box | None,
     }
     maps = []
     for each in frames:
-        near = sorted(bars, key=lambda one: _remoteness(one.box, each.box))  # noqa: B023
+        near = sorted(bars, key=lambda one: _remoteness(one.box, each.box))
         options = [(next(iter(near), None), ramp)] if ramp else [(one, keys[id(one)]) for one in near]
         fitting = [
             Layout(each, one, key) for one, key in options if _is_map(picture, each, key, has_bar=bool(one))
@@ -90,7 +90,8 @@ def find_layout(picture: Picture, name: str, frame: Box | None, bar: Box | None,
     elif layout.bar and layout.bar.end_contrast < (_FAINT_STEP if layout.key.steps else _FAINT_END):
         warnings.append(
             tr(
-                "An end of the colour bar fades into the background; check it, and give COLOUR_BAR if it is off."
+                "An end of the colour bar fades into the background; check it, and give COLOUR_BAR if it "
+                "is off."
             )
         )
     return replace(layout, warnings=tuple(warnings))

@@ -30,7 +30,7 @@ class Reading:
 def read_map(
     picture: Picture, layout: Layout, x: Array, y: Array, cell: tuple[float, float], expected: Array | None
 ) -> Reading:
-    """`x`, `y` and `cell` are as for `read_cells`. `expected` tells which cells should have data, if known."""
+    """`x`, `y` and `cell` are as for `read_cells`. `expected` tells which cells should have data."""
     key = layout.key
     lookup = look_up(picture, layout.frame, key)
     cells = read_cells(lookup, key, x, y, cell)

@@ -13,7 +13,7 @@ from ...core.score import formatted
 from ...raster.grid import Grid
 from ...report.parts import Figure, Page, ScoreLine, Section, Swatch
 from ...report.pictures import data_uri, rgb_of
-from .read import FigureReading
+from .result import FigureReading
 
 _FRAME = "#ff00d4"
 _BAR = "#00b050"

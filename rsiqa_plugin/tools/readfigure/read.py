@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -19,60 +19,21 @@ from ...core.figure.reading import read_map
 from ...core.figure.scale import Scale, colour_map_text
 from ...core.findings import Severity, Verdict
 from ...core.language import tr
-from ...core.numerics.arrays import Array
 from ...core.walk import Walk, cancellable, tell_progress
 from ...raster.grid import Grid
 from ...raster.reader import Raster
 from ...raster.source import SourceLike
 from ...raster.staging import Staging, writing
 from ...raster.writer import write_planes
-from ...results.facts import Facts, describe, yes_or_no
+from ...results.facts import describe, yes_or_no
 from .opening import box_on, picture_of
 from .placing import Extent, cell_size, centres, has_data, with_blank_margins
+from .result import FigureReading
 
 _WELL_READ = 0.5
 # With no line round a map, pale colours or blank areas may hide its edge.
 _PALE = 20
 _WHOLE = 0.9
-
-
-@dataclass(frozen=True, eq=False)
-class FigureReading:
-    """What `read_figure` found.
-
-    Attributes
-    ----------
-    values : ndarray
-        The grid as (row, column), NaN where it was not read.
-    read_fraction : float
-        The share of its cells that have a value.
-    ramp : Ramp
-        The figure's colours, with their values.
-    frame, colour_bar : tuple of float
-        Left, top, right and bottom, in pixels. `colour_bar` is None if the figure has none.
-    notes : list of str
-    """
-
-    name: str
-    values: Array
-    read_fraction: float
-    ramp: Ramp
-    notes: list[str]
-    verdict: Verdict
-    grid: Grid
-    picture: Picture
-    layout: Layout
-    scale: Scale
-    facts: Facts
-    files: tuple[str, ...]
-
-    @property
-    def frame(self) -> tuple[float, ...]:
-        return tuple(self.layout.frame.box)
-
-    @property
-    def colour_bar(self) -> tuple[float, ...] | None:
-        return tuple(self.layout.bar.box) if self.layout.bar else None
 
 
 @cancellable
@@ -173,7 +134,8 @@ def _required(value_min: float | None, value_max: float | None, is_placed: bool)
     if not is_placed:
         raise RsiqaError(
             tr(
-                "The numbers on the axes are not read; give the map's edges in EXTENT, or as a raster in LIKE."
+                "The numbers on the axes are not read; give the map's edges in EXTENT, or as a raster in "
+                "LIKE."
             )
         )
     return value_min, value_max
@@ -231,7 +193,8 @@ def _read(
         )
         (warnings if may_hide else notes).append(
             tr(
-                "The map has no line round it, so check the frame that was found, and give FRAME if it is off."
+                "The map has no line round it, so check the frame that was found, and give FRAME if it is "
+                "off."
             )
         )
     if is_read.sum() < _WELL_READ * (shown if expected is None else shown & expected).sum():

@@ -1,0 +1,53 @@
+"""The result of reading a figure."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ...core.colour.ramp import Ramp
+from ...core.figure.layout import Layout
+from ...core.figure.picture import Picture
+from ...core.figure.scale import Scale
+from ...core.findings import Verdict
+from ...core.numerics.arrays import Array
+from ...raster.grid import Grid
+from ...results.facts import Facts
+
+
+@dataclass(frozen=True, eq=False)
+class FigureReading:
+    """What `read_figure` found.
+
+    Attributes
+    ----------
+    values : ndarray
+        The grid as (row, column), NaN where it was not read.
+    read_fraction : float
+        The share of its cells that have a value.
+    ramp : Ramp
+        The figure's colours, with their values.
+    frame, colour_bar : tuple of float
+        Left, top, right and bottom, in pixels. `colour_bar` is None if the figure has none.
+    notes : list of str
+    """
+
+    name: str
+    values: Array
+    read_fraction: float
+    ramp: Ramp
+    notes: list[str]
+    verdict: Verdict
+    grid: Grid
+    picture: Picture
+    layout: Layout
+    scale: Scale
+    facts: Facts
+    files: tuple[str, ...]
+
+    @property
+    def frame(self) -> tuple[float, ...]:
+        return tuple(self.layout.frame.box)
+
+    @property
+    def colour_bar(self) -> tuple[float, ...] | None:
+        return tuple(self.layout.bar.box) if self.layout.bar else None
