@@ -79,7 +79,7 @@ class ReadFigure(Tool):
             parameters.advanced(parameters.text("FRAME", tr("The map's frame"), box_help)),
             parameters.advanced(parameters.text("COLOUR_BAR", tr("The colour bar"), box_help)),
             parameters.raster_destination(
-                "OUTPUT", tr("Values"), tr("A GeoTIFF, with NoData where nothing was read."), optional=False
+                "OUTPUT", tr("Values"), tr("A GeoTIFF, with NoData where nothing was read."), optional=True
             ),
             parameters.colour_map(),
             parameters.report(),

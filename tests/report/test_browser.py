@@ -43,7 +43,9 @@ def reports(request, tmp_path_factory):
             "coloursimilarity": rsiqa.assess_colour_similarity(
                 fused[1], truth, bands=[1], reference_bands=[1]
             ),
-            "readfigure": rsiqa.read_figure(truth, value_min=0, value_max=1, like=ms, ramp="gray"),
+            "readfigure": rsiqa.read_figure(
+                pan, value_min=0, value_max=1, like=ms, ramp="gray", frame=(0, 0, 60, 60)
+            ),
             "referencequality": rsiqa.assess_reference_quality(fused[1], truth),
             "compareset": rsiqa.compare_set([*fused, folder / "absent.tif"], truth),
             "registration": rsiqa.assess_registration(truth, pan),

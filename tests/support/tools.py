@@ -6,7 +6,7 @@ from pathlib import Path
 INPUTS = {
     "wnss": {"INPUT": "truth"},
     "coloursimilarity": {"INPUT": "truth", "REFERENCE": "ms"},
-    "readfigure": {"INPUT": "truth", "LIKE": "ms"},
+    "readfigure": {"INPUT": "pan", "LIKE": "truth"},
     "referencequality": {"INPUT": "truth", "REFERENCE": "ms"},
     "compareset": {"INPUTS": ["truth"], "REFERENCE": "ms"},
     "registration": {"INPUT": "truth", "REFERENCE": "pan"},
@@ -18,8 +18,8 @@ INPUTS = {
     "degrade": {"INPUT": "truth"},
     "pansharpen": {"MS": "ms", "PAN": "pan"},
 }
-# What a tool cannot run without, besides its rasters. The scene passes for a bare map in grey.
-_SETTINGS = {"readfigure": {"VALUE_MIN": 0, "VALUE_MAX": 1, "RAMP": "gray"}}
+# What a tool cannot run without, besides its rasters. The pan passes for a bare map in grey.
+_SETTINGS = {"readfigure": {"VALUE_MIN": 0, "VALUE_MAX": 1, "RAMP": "gray", "FRAME": "0,0,60,60"}}
 TOOLS = list(INPUTS)
 # These give a bad file a row, and do not refuse it.
 OF_MANY = ("screen", "accept")

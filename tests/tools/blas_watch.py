@@ -53,7 +53,9 @@ def tools(ms, pan, truth, out, masking=None):
     runs = {
         "screen": screen,
         "accept": accept,
-        "readfigure": partial(rsiqa.read_figure, pan, out, value_min=0, value_max=1, like=ms, ramp="gray"),
+        "readfigure": partial(
+            rsiqa.read_figure, pan, out, value_min=0, value_max=1, like=ms, ramp="gray", frame=(0, 0, 60, 60)
+        ),
         **{name: partial(run, masking=masking) for name, run in runs.items()},
     }
     return {tool: runs[tool] for tool in TOOLS}

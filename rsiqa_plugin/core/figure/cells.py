@@ -17,6 +17,7 @@ _MOST_SAMPLES_A_SIDE = 9
 _LEAST_SHARE = 0.15
 # A pixel beside a line is blended with it, and may have taken another colour of the bar.
 _FRINGE_WEIGHT = 0.25
+_RIM_DISCOUNT = 0.7
 _AGREEMENT = 0.01
 
 
@@ -43,6 +44,10 @@ def read_cells(lookup: Lookup, key: Key, x: Array, y: Array, cell: tuple[float, 
     weights = np.where(grown(~fits, 1), np.float32(_FRINGE_WEIGHT), np.float32(1)) * fits
     weights /= 1 + np.square(lookup.misfits / (1.5 + lookup.noise))
     across, down = (each.ravel() for each in np.meshgrid(*(_offsets(side / lookup.stride) for side in cell)))
+    # The frame is known only to the pixel, so the outer samples may belong to the next cell.
+    central = np.prod(
+        [1 - _RIM_DISCOUNT * np.abs(each) / max(each.max(), 1e-6) for each in (across, down)], axis=0
+    )
     height, width = fits.shape
     places = np.full(x.size, np.nan, np.float32)
     agreement = np.zeros(x.size, np.float32)
@@ -59,7 +64,7 @@ def read_cells(lookup: Lookup, key: Key, x: Array, y: Array, cell: tuple[float, 
             np.rint(columns).clip(0, width - 1).astype(int),
         )
         samples = key.places[lookup.entries[pixels]]
-        chosen = np.arange(len(part)), _weighted_median(samples, weights[pixels])
+        chosen = np.arange(len(part)), _weighted_median(samples, weights[pixels] * central)
         alike = np.abs(samples - samples[chosen][:, None]) <= _AGREEMENT + 0.005 * lookup.noise
         is_read = fits[pixels].mean(axis=1) >= _LEAST_SHARE
         places[part] = np.where(is_read, samples[chosen], np.nan)

@@ -102,7 +102,7 @@ def _past_pale(picture: Picture, row: int, outwards: int, columns: Array) -> int
     # JPEG keeps white exactly, and other backgrounds to a level or two.
     faintest = 0.5 if picture.background.min() == 255 else 2
     count = int(np.argmin(np.r_[contrast > faintest, False]))
-    if count and contrast[:count].max() > 2 * FAINT_INK:
+    if count and np.percentile(contrast[:count], 80) > 2 * FAINT_INK:
         return row  # ringing has bridged the gutter to the next part
     # JPEG's ringing is uneven, and stays within a block of 16 pixels.
     if count > 16:

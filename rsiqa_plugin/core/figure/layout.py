@@ -67,7 +67,9 @@ def find_layout(picture: Picture, name: str, frame: Box | None, bar: Box | None,
         near = sorted(bars, key=lambda one: _remoteness(one.box, each.box))
         options = [(next(iter(near), None), ramp)] if ramp else [(one, keys[id(one)]) for one in near]
         fitting = [
-            Layout(each, one, key) for one, key in options if _is_map(picture, each, key, has_bar=bool(one))
+            Layout(each, one, key)
+            for one, key in options
+            if _is_map(picture, each, key, has_bar=bool(one), is_given=bool(frame))
         ]
         maps += fitting[:1]
     layout = _the_only(maps, name, has_key=bool(bars or ramp), has_frame=bool(frame), has_ramp=bool(ramp))
@@ -122,10 +124,13 @@ def _remoteness(bar: Box, frame: Box) -> float:
     return bar.gap_to(frame) * (3 if is_before else 1)
 
 
-def _is_map(picture: Picture, frame: Frame, key: Key, *, has_bar: bool) -> bool:
+def _is_map(picture: Picture, frame: Frame, key: Key, *, has_bar: bool, is_given: bool) -> bool:
     if min(frame.box.width, frame.box.height) < 2:
         return False
     lookup = look_up(picture, frame, key, _TRIAL_PIXELS)
+    if is_given:
+        # It may be a sparse map, such as one of a few swaths.
+        return lookup.noise <= (_WORST_NOISE_WITH_BAR if has_bar else _WORST_NOISE)
     if lookup.cover < _LEAST_COVER:
         return False
     if has_bar:

@@ -14,6 +14,7 @@ from .key import Key
 from .picture import Picture, difference, is_grey, luma
 
 MOST_PIXELS = 1_500_000
+_COMMON_COLOURS = 200
 _COLOURS_AT_ONCE = 1024
 # JPEG keeps hue at half the resolution of brightness, and less exactly.
 _HUE_WEIGHT = 0.25
@@ -71,7 +72,7 @@ def look_up(picture: Picture, frame: Frame, key: Key, most_pixels: int = MOST_PI
     packed = red.astype(np.int32) << 16 | green.astype(np.int32) << 8 | blue
     distinct, which, counts = np.unique(packed.ravel(), return_inverse=True, return_counts=True)
     palette = np.stack([distinct >> 16, distinct >> 8 & 255, distinct & 255], axis=-1).astype(np.float32)
-    entries, misfits = nearest(palette, key)
+    entries, misfits = nearest(palette - _rounding(palette, counts, key), key)
 
     # Lines, text and blank areas are grey, so only the other colours show whether the key fits.
     drawn = difference(palette, picture.background) > 12
@@ -81,6 +82,19 @@ def look_up(picture: Picture, frame: Frame, key: Key, most_pixels: int = MOST_PI
     cover = float(fitting / counts.sum())
     which = which.reshape(packed.shape)
     return Lookup(columns.start, rows.start, stride, colours, entries[which], misfits[which], noise, cover)
+
+
+def _rounding(palette: Array, counts: Array, key: Key) -> float:
+    """How far the map's colours lie above the key's, if one was rounded and the other rounded down."""
+    common = np.argsort(counts)[-_COMMON_COLOURS:]
+    shares = {}
+    for offset in (0.0, 0.5, -0.5):
+        matches = difference(palette[common, None] - offset, key.colours).min(axis=1) <= 0.5
+        shares[offset] = counts[common][matches].sum()
+    # Where the colours are exact, they match at every offset.
+    if shares[0] >= 0.8 * max(shares.values()) or max(shares.values()) < 0.3 * counts.sum():
+        return 0
+    return max(shares, key=shares.__getitem__)
 
 
 def _median(values: Array, counts: Array) -> float:
