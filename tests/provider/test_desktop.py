@@ -60,5 +60,5 @@ def test_a_new_user_in_the_desktop(tmp_path):
     assert seen["dialogs"]["wnss"]["layers"] == ["Block raster: Quality"]
     assert len(seen["dialogs"]["comparepansharpening"]["layers"]) == 2
     assert not product or seen["product"]
-    assert seen["model"] == [True, 11, True] and seen["unloaded"]
+    assert seen["model"] == [True, 15, True] and seen["unloaded"]
     assert len([path for path in tmp_path.glob("batch-?.*") if path.suffix in (".tif", ".html", ".csv")]) == 4

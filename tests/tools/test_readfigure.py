@@ -187,6 +187,7 @@ def test_clipped_values_repeated_colours_and_a_wrong_ramp_are_noted(tmp_path, li
         Style(), np.where(FIELD > 15, 40, FIELD)
     )
     assert "two places on the bar" in notes(Style("twilight"))
+    assert "The ramp is grey" in notes(Style("Greys"))
     assert "RAMP does not match" in notes(Style(), ramp="jet_r")
 
 

@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ..colour.ramp import Ramp
 from ..numerics.arrays import Array
 from .bar import Bar
-from .picture import Picture, difference, luma
+from .picture import Picture, difference, is_grey, luma
 
 _SHADES = 512
 _MOST_STEPS = 48
@@ -36,6 +36,11 @@ class Key:
         # Unequal steps have blended colours between them, half a step from their middles.
         gaps = np.diff(np.r_[0, self.places, 1])
         return float(2 * gaps.max() if gaps.max() > _WIDE_GAP else np.median(gaps))
+
+    @property
+    def is_grey(self) -> bool:
+        """Whether most of its colours are those that lines and text have."""
+        return bool(is_grey(self.colours).mean() > 0.5)
 
     @cached_property
     def repeated(self) -> Array:

@@ -96,6 +96,10 @@ def find_layout(picture: Picture, name: str, frame: Box | None, bar: Box | None,
                 "is off."
             )
         )
+    if layout.key.is_grey:
+        warnings.append(
+            tr("The ramp is grey, so lines, text and land may have been read as values; check the grid.")
+        )
     return replace(layout, warnings=tuple(warnings))
 
 

@@ -76,7 +76,7 @@ def look_up(picture: Picture, frame: Frame, key: Key, most_pixels: int = MOST_PI
 
     # Lines, text and blank areas are grey, so only the other colours show whether the key fits.
     drawn = difference(palette, picture.background) > 12
-    telling = drawn if is_grey(key.colours).mean() > 0.5 else drawn & ~is_grey(palette)
+    telling = drawn if key.is_grey else drawn & ~is_grey(palette)
     noise = _median(misfits[telling], counts[telling])
     fitting = counts[telling & (misfits <= _tolerance(noise))].sum()
     cover = float(fitting / counts.sum())
