@@ -24,7 +24,11 @@ def test_translations_keep_fields_and_parameter_names():
         fields = sorted((name, spec) for _, name, spec, _ in Formatter().parse(text) if name)
         return fields, set(re.findall(r"[A-Z]+_[A-Z_]+", text))
 
-    assert [text for text, own in CHINESE.items() if kept(text) != kept(own) or not HAN.search(own)] == []
+    def has_words(text):
+        return any(re.search("[a-z]", literal) for literal, *_ in Formatter().parse(text))
+
+    assert [text for text, own in CHINESE.items() if kept(text) != kept(own)] == []
+    assert [text for text, own in CHINESE.items() if has_words(text) and not HAN.search(own)] == []
 
 
 @pytest.mark.parametrize(

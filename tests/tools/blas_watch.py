@@ -68,7 +68,7 @@ def cases(folder):
     for bands, side in ((224, 64), (4, 768)):
         ms, pan, truth = pan_pair(folder, bands, side)
         # LAPACK solves for these once a run, and on its own threads if there are dozens of bands.
-        keys = [m.key for m in METHODS if bands == 4 or m.key not in ("pca", "least-squares")]
+        keys = [m.key for m in METHODS if bands == 4 or m.key not in ("pca", "least-squares", "gsa")]
         yield f"{bands} bands", {key: partial(rsiqa.pansharpen, ms, pan, out, method=key) for key in keys}
     gdal.Warp(warped := str(folder / "warped.tif"), ms, dstSRS="EPSG:4326", dstNodata=0)
     write(truth, read(truth) * slanted_footprint((768, 768)).astype(float), nodata=0)
