@@ -9,7 +9,7 @@ SCENES ?= ../shared/data/scenes:../shared/data/more_scenes
 PAIRS ?= ../shared/data/pairs
 export RASTER SCENES PAIRS BENCH PROFILE
 
-.PHONY: demo test zip install pictures lint tools study fit bench test-versions models clean
+.PHONY: demo test zip install pictures lint tools study fit bench test-versions test-windows models clean
 
 demo:
 	@bash scripts/install-missing run
@@ -29,8 +29,7 @@ lint: tools
 	find .build/typed -type f -exec $(TOOLS) -m detect_secrets.pre_commit_hook --no-verify {} +
 
 zip:
-	@bash scripts/install-missing run
-	@$(PYTHON) -m scripts.package zip dist
+	@$(PYTHON) scripts/package.py
 
 install:
 	@bash scripts/install-missing run
@@ -54,10 +53,18 @@ fit: tools
 bench: tools
 	$(TOOLS) -m tests.benchmarks
 
-# Debian 13 has QGIS 3.40, and its backports 3.44.
-RELEASES ?= trixie trixie-backports
+# Debian 13 has QGIS 3.40, and its backports 3.44. "conda" is conda-forge's QGIS.
+RELEASES ?= trixie trixie-backports conda
+CHROOT_RELEASES = $(filter-out conda,$(RELEASES))
 test-versions:
-	bash scripts/test-in-chroot $(RELEASES)
+	@status=0; \
+	$(if $(CHROOT_RELEASES),bash scripts/test-in-chroot $(CHROOT_RELEASES) || status=1;) \
+	$(if $(filter conda,$(RELEASES)),bash scripts/test-in-conda $(TESTS) || { echo "Failed on: conda" >&2; status=1; };) \
+	exit $$status
+
+WINDOWS_TESTS := tests/core tests/windows tests/raster/test_staging.py tests/test_layout.py
+test-windows:
+	PYTHON=$(PYTHON) bash scripts/test-under-wine $(or $(TESTS),$(WINDOWS_TESTS))
 
 models:
 	$(PYTHON) -m scripts.models

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
-from qgis.core import QgsApplication
+from qgis.core import Qgis, QgsApplication, QgsMessageLog
 from qgis.PyQt.QtCore import QLocale
 
-from ..rsiqa_plugin.core.language import set_language
+from ..rsiqa_plugin.core.language import set_language, tr
 from .provider import RsiqaProvider
 
 
@@ -22,6 +24,16 @@ def _locale() -> str:
     if system.startswith(chosen):
         return str(system)
     return str(chosen)
+
+
+@contextmanager
+def _optional() -> Iterator[None]:
+    """The menu entry rests on Processing's private code, which any QGIS may change. The tools do not."""
+    try:
+        yield
+    except Exception as error:
+        message = tr("This QGIS cannot open the models from the toolbox's menu ({reason}).", reason=error)
+        QgsMessageLog.logMessage(message, "RSIQA", Qgis.MessageLevel.Info)
 
 
 class RsiqaPlugin:
@@ -43,14 +55,17 @@ class RsiqaPlugin:
     def initGui(self) -> None:
         self.initProcessing()
         if self._has_desktop and self._action is None:
-            from .modeler import OpenInModeler
+            with _optional():
+                from .modeler import OpenInModeler
 
-            self._action = OpenInModeler()
-            self._action.register()
+                action = OpenInModeler()
+                action.register()
+                self._action = action
 
     def unload(self) -> None:
         if self._action is not None:
-            self._action.deregister()
+            with _optional():
+                self._action.deregister()
             self._action = None
         if self._provider is not None:
             QgsApplication.processingRegistry().removeProvider("rsiqa")

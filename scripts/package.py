@@ -1,17 +1,22 @@
-"""The files that make up the plugin, as a copy under its installed name or as a zip."""
+"""The files that make up the plugin, as a copy under its installed name or as a zip.
+
+`python scripts/package.py` writes the zip to `dist`. It needs only the standard library, on any system.
+"""
 
 from __future__ import annotations
 
 import argparse
+import runpy
 import shutil
 import stat
 import zipfile
 from pathlib import Path
 
-from rsiqa_plugin.version import VERSION
-
 ROOT = Path(__file__).resolve().parent.parent
 NAME = "rsiqa"
+# Importing the package would import numpy.
+VERSION = runpy.run_path(str(ROOT / "rsiqa_plugin" / "version.py"))["VERSION"]
+_UNIX = 3
 _PARTS = (
     "__init__.py",
     "metadata.txt",
@@ -26,7 +31,9 @@ _PARTS = (
 def plugin_files() -> list[Path]:
     """Paths relative to the checkout."""
     found = [path for part in _PARTS for path in (ROOT / part, *(ROOT / part).rglob("*"))]
-    return sorted(p.relative_to(ROOT) for p in found if p.is_file() and not _is_litter(p.relative_to(ROOT)))
+    files = [path.relative_to(ROOT) for path in found if path.is_file()]
+    # Windows would sort paths without regard to case.
+    return sorted((path for path in files if not _is_litter(path)), key=lambda path: path.parts)
 
 
 def _is_litter(path: Path) -> bool:
@@ -50,6 +57,7 @@ def write_zip(folder: Path) -> Path:
     with zipfile.ZipFile(target, "w") as archive:
         for path in plugin_files():
             entry = zipfile.ZipInfo(f"{NAME}/{path.as_posix()}")
+            entry.create_system = _UNIX
             entry.external_attr = (stat.S_IFREG | 0o644) << 16
             archive.writestr(entry, (ROOT / path).read_bytes(), zipfile.ZIP_DEFLATED)
     return target
@@ -58,8 +66,8 @@ def write_zip(folder: Path) -> Path:
 def main() -> None:
     actions = {"copy": copy_plugin, "zip": write_zip}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("action", choices=actions)
-    parser.add_argument("folder", type=Path)
+    parser.add_argument("action", choices=actions, nargs="?", default="zip")
+    parser.add_argument("folder", type=Path, nargs="?", default=ROOT / "dist")
     arguments = parser.parse_args()
     print(actions[arguments.action](arguments.folder))
 

@@ -1,6 +1,7 @@
-"""The ways to install: the zip, a git clone, `make install`, a wheel and a git URL."""
+"""The ways to install: the zip, a download of the repository, a git clone, `make install`, a wheel and a git URL."""
 
 import configparser
+import json
 import os
 import shutil
 import subprocess
@@ -12,7 +13,8 @@ import pytest
 
 import rsiqa_plugin
 from scripts.package import ROOT, plugin_files, write_zip
-from scripts.qgis_process import QgisProcess
+from scripts.qgis_process import QgisProcess, private_environment
+from tests.provider.test_desktop import _OFFLINE
 from tests.support.rasters import pan_pair
 from tests.support.tools import TOOLS, inputs_of, outputs_of
 
@@ -52,7 +54,7 @@ def test_the_zip_meets_the_plugin_repositorys_rules(tmp_path):
     assert all(
         general[key] for key in ("name", "qgisminimumversion", "description", "about", "author", "email")
     )
-    assert f"rsiqa/{general['icon']}" in files and "supportsqt6" not in general
+    assert f"rsiqa/{general['icon']}" in files and general["supportsqt6"] == "True"
 
 
 @pytest.mark.parametrize(("how", "matplotlib"), [("zip", False), ("clone", True)])
@@ -83,6 +85,25 @@ def test_every_tool_runs_with_only_what_qgis_ships(repository, tmp_path, how, ma
                 matplotlib,
                 not matplotlib,
             )
+
+
+def test_a_download_of_the_repository_installs_in_the_desktop(repository, tmp_path):
+    archive = ["git", "archive", "--prefix=rsiqa-main/", "-o", tmp_path / "rsiqa-main.zip", "HEAD"]
+    subprocess.run(archive, cwd=repository, check=True)
+    pan_pair(tmp_path)
+    (tmp_path / "offline.ini").write_text(_OFFLINE)
+    (tmp_path / "plugins").mkdir()
+    subprocess.run(
+        [
+            *("xvfb-run", "--auto-servernum", "timeout", "120", "qgis", "--nologo", "--noversioncheck"),
+            *("--globalsettingsfile", "offline.ini", "--code", ROOT / "tests/provider/download_visit.py"),
+        ],
+        cwd=tmp_path,
+        env={**os.environ, **private_environment(tmp_path), "QT_QPA_PLATFORM": "xcb"},
+        check=True,
+    )
+    assert json.loads((tmp_path / "seen.json").read_text()) == {"model": True, "unloaded": True}
+    assert "pan.tif" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_make_install_fills_the_users_profile_and_spares_a_clone(tmp_path):

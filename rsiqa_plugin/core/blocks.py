@@ -29,8 +29,9 @@ class BlockGrid:
     def even(cls, pixels: Shape, rows: int, columns: int) -> BlockGrid:
         """A given number of blocks, which may be far larger than a window."""
         height, width = pixels
-        edges = np.arange(rows + 1) * height // rows, np.arange(columns + 1) * width // columns
-        return cls(*edges, (height / rows, width / columns), spans_windows=True)
+        down = np.arange(rows + 1, dtype=np.int64) * height // rows
+        across = np.arange(columns + 1, dtype=np.int64) * width // columns
+        return cls(down, across, (height / rows, width / columns), spans_windows=True)
 
     @property
     def shape(self) -> Shape:

@@ -47,6 +47,16 @@ def is_geopackage(path: str) -> bool:
     return True
 
 
+def check_unlocked(path: str) -> None:
+    """Raises GdalError if another connection would keep a change from being committed."""
+    dataset = _opened(path)
+    try:
+        checked(dataset.ExecuteSQL, "BEGIN EXCLUSIVE")
+        checked(dataset.ExecuteSQL, "ROLLBACK TRANSACTION")
+    finally:
+        del dataset  # closes it, even while a traceback holds this frame
+
+
 def _selected(dataset: gdal.Dataset, query: str) -> list[Any]:
     rows = checked(dataset.ExecuteSQL, query)
     try:

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import os
-import platform
 import re
 import secrets
 import shutil
+import socket
 import sys
 import time
 from contextlib import suppress
+from itertools import count
 from pathlib import Path
 from typing import BinaryIO
+
+from .locks import COPY, movable, move
 
 NAME = re.compile(r"\.rsiqa-[a-z0-9_]{8,}")
 SET_ASIDE = ".replaced"
@@ -51,7 +54,26 @@ class HiddenFolder:
             self._file.write(_computer())
 
     def names(self) -> list[str]:
-        return sorted(name for name in os.listdir(self.path) if name != _LOCK)
+        """Of the files that were made in it."""
+        names = (name for name in os.listdir(self.path) if name != _LOCK and not NAME.fullmatch(name))
+        return sorted(name for name in names if not name.endswith(COPY))
+
+    def try_name(self, name: str) -> None:
+        """Raises OSError if the disk takes no file of this name, as Windows takes none with a "?"."""
+        path = Path(self.path, name)
+        path.touch()
+        path.unlink()
+
+    def keep(self) -> str:
+        """Move its files to a new folder beside it that the user can see, and return that."""
+        for number in count(1):
+            kept = os.path.join(os.path.dirname(self.path), f"rsiqa-results-{number}")
+            with suppress(FileExistsError):
+                os.mkdir(kept)
+                break
+        for name in self.names():
+            move(movable(os.path.join(self.path, name)), os.path.join(kept, name))
+        return kept
 
     def remove(self) -> None:
         self._file.close()
@@ -59,7 +81,8 @@ class HiddenFolder:
 
 
 def _computer() -> bytes:
-    return f"{platform.node()}\n".encode()
+    # On Windows, platform.node asks WMI, which may take seconds.
+    return f"{socket.gethostname()}\n".encode()
 
 
 def clear_abandoned(parent: str) -> None:

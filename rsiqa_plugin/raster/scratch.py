@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import os
+import secrets
 import shutil
-import tempfile
+import sys
 import weakref
 from pathlib import Path
 from typing import IO
@@ -14,7 +16,15 @@ _SPARE_DISK = 2**30
 def scratch_file(owner: object, folder: Path) -> IO[bytes]:
     """Lasts as long as `owner`."""
     folder.mkdir(parents=True, exist_ok=True)
-    file = tempfile.TemporaryFile(buffering=0, dir=folder)  # noqa: SIM115
+    # On Windows, tempfile would try two thousand million names in a folder that cannot be written.
+    path = folder / f"scratch-{secrets.token_hex(8)}"
+    flags = os.O_RDWR | os.O_CREAT | os.O_EXCL
+    if sys.platform == "win32":
+        descriptor = os.open(path, flags | os.O_BINARY | os.O_TEMPORARY)
+    else:
+        descriptor = os.open(path, flags, 0o600)
+        path.unlink()
+    file = os.fdopen(descriptor, "r+b", buffering=0)
     weakref.finalize(owner, file.close)
     return file
 

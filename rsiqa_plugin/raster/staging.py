@@ -12,8 +12,9 @@ from types import TracebackType
 from ..core.errors import RsiqaError
 from ..core.language import tr
 from .dataset import GdalError
-from .geopackage import Contents, adding, is_geopackage
+from .geopackage import Contents, adding, check_unlocked, is_geopackage
 from .hidden import NAME, SET_ASIDE, HiddenFolder
+from .locks import Locked, check_not_held, is_lock, movable, move
 from .sidecars import has_our_style, parts_of, style_of
 
 _PROBE_BYTES = 2**16
@@ -26,6 +27,8 @@ def writing(path: str) -> Iterator[None]:
     try:
         yield
     except (OSError, GdalError) as error:
+        if is_lock(error):
+            raise Locked(os.path.basename(path)) from None
         raise RsiqaError(
             tr(
                 "{name} cannot be written ({reason}); choose an existing, writable folder with free space.",
@@ -66,6 +69,10 @@ def _check_writable(path: str) -> None:
         )
 
 
+def _replaced_by(target: str) -> list[str]:
+    return parts_of(target) + [style_of(target)] * has_our_style(target)
+
+
 def _check_can_grow(path: str) -> None:
     """OGR and Qt say nothing when the disk fills, so a file with no room left is taken to be cut short."""
     with writing(path), open(path, "r+b") as file:
@@ -79,11 +86,11 @@ def _check_can_grow(path: str) -> None:
 def _moved(origin: str, target: str) -> Iterator[None]:
     """Move a file, and move it back if what follows fails."""
     with writing(origin):
-        os.replace(origin, target)
+        move(origin, target)
     try:
         yield
     except BaseException:
-        os.replace(target, origin)
+        move(target, origin)
         raise
 
 
@@ -106,6 +113,8 @@ class Staging:
         try:
             if kind is None:
                 self._commit()
+        except Locked as locked:
+            raise self._kept_elsewhere(locked.name) from None
         finally:
             for folder in self._folders.values():
                 folder.remove()
@@ -125,6 +134,7 @@ class Staging:
                         name=os.path.basename(target),
                     )
                 )
+        check_not_held(_replaced_by(target))
         return self._claim(target)
 
     def layer_for(self, package: str, table: str, output: str) -> tuple[str, str]:
@@ -140,6 +150,12 @@ class Staging:
         if not (table and contents.names):
             self._check([target])
         if target not in self._tables:
+            # A GeoPackage is changed in place, so it may stay loaded; only its database must be free.
+            if contents.names:
+                with writing(target):
+                    check_unlocked(target)
+            else:
+                check_not_held(_replaced_by(target))
             self._claim(target)
         taken = self._tables.setdefault(target, [])
         if not table:
@@ -196,9 +212,10 @@ class Staging:
                 )
             )
         folder = os.path.dirname(target)
-        if folder not in self._folders:
-            with writing(target):
+        with writing(target):
+            if folder not in self._folders:
                 self._folders[folder] = HiddenFolder(folder)
+            self._folders[folder].try_name(os.path.basename(target))
         self._outputs.append(target)
         return self._staged(target)
 
@@ -208,6 +225,19 @@ class Staging:
             if _identity(target) in inputs:
                 raise input_error(os.path.basename(target))
             _check_writable(target)
+
+    def _kept_elsewhere(self, name: str) -> RsiqaError:
+        """An output was locked during the work, which is not thrown away for that."""
+        with writing(name):
+            folders = [folder.keep() for folder in self._folders.values() if folder.names()]
+        return RsiqaError(
+            tr(
+                "{name} came into use during the run, so the results are in {folder} instead; open them "
+                "there, or remove its layer from the QGIS project and run again.",
+                name=name,
+                folder=", ".join(folders),
+            )
+        )
 
     def _commit(self) -> None:
         targets = [
@@ -222,8 +252,7 @@ class Staging:
                     packages.append(target)
         kept = {part for package in packages for part in parts_of(package)}
         files = [target for target in targets if target not in kept]
-        old = {part for target in files for part in parts_of(target)}
-        old |= {style_of(target) for target in files if has_our_style(target)}
+        old = {part for target in files for part in _replaced_by(target)}
         self._check(old)
         # Each step is undone if a later one fails. Commits cannot be, so they come last.
         with ExitStack() as steps:
@@ -234,7 +263,8 @@ class Staging:
             for path in sorted(filter(os.path.isfile, old)):
                 steps.enter_context(_moved(path, self._staged(path) + SET_ASIDE))
             for path in files:
-                steps.enter_context(_moved(self._staged(path), path))
+                with writing(path):
+                    steps.enter_context(_moved(movable(self._staged(path)), path))
             for addition in additions:
                 with writing(addition.target):
                     addition.commit()

@@ -161,7 +161,7 @@ class _InputBlocks:
         groups = self._stack.floats(fused, self._extent.grown(self._mtf.radius))
         blurred = self._of_groups((self._mtf(planes, group, shares) for group, planes in groups), len(fused))
         values = q2n(self._expanded, blurred, self._expanded.covariance(blurred))[self._for_q2n]
-        return _Sums(q_change, self._for_q.sum(), values.sum(), values.size)
+        return _Sums(q_change, int(self._for_q.sum()), values.sum(), values.size)
 
     def _q_sums(self, bands: BlockMoments, pan: BlockMoments) -> Array:
         return q_matrix(bands, [bands, pan])[self._for_q].sum(axis=0)

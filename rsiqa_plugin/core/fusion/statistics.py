@@ -38,7 +38,7 @@ class Tally:
         covariance = row_products(deviations, deviations) / count if count else np.zeros((planes, planes))
         variance = covariance.diagonal()
         parts = np.broadcast_arrays(
-            np.array(count), mean[:, None], mean, variance[:, None], variance, covariance
+            np.array(count, np.int64), mean[:, None], mean, variance[:, None], variance, covariance
         )
         return cls(PairMoments(*parts), samples.min(axis=1, initial=np.inf))
 

@@ -40,7 +40,7 @@ class BlockMoments:
             valid = np.ones((height, width), bool)  # so that the padding of short blocks is masked
         if valid is None:
             mask = None
-            count = np.full(grid, size * size)
+            count = np.full(grid, size * size, np.int64)
         else:
             mask = _cut(valid[None], size, np.empty((1, *grid, size * size), bool))[0]
             count = np.count_nonzero(mask, axis=-1)
@@ -133,7 +133,7 @@ class PairMoments:
     def pooled(self, axis: int | tuple[int, ...]) -> PairMoments:
         """The moments of the groups along `axis`, taken together."""
         count = np.broadcast_to(self.count, self.mean_x.shape)
-        total = count.sum(axis=axis, keepdims=True)
+        total = count.sum(axis=axis, dtype=np.int64, keepdims=True)
         share = count / np.maximum(total, 1)
 
         def mean(values: Array) -> Array:

@@ -170,7 +170,8 @@ def _slice(run: range, origin: int) -> slice:
 
 def block_edges(start: int, stop: int, step: int) -> Array:
     """Edges of the `step`-pixel blocks from `start`; the last block may be short."""
-    return np.array([*range(start, stop, step), stop])
+    # Areas are products of these, and numpy 1's default integer has 32 bits on Windows.
+    return np.array([*range(start, stop, step), stop], np.int64)
 
 
 def _hashable(edges: Array) -> tuple[Any, ...]:

@@ -54,6 +54,7 @@ def wald_table(inputs: FusionInputs, walk: Walk) -> Result:
 
 @contextmanager
 def _scratch_folder() -> Iterator[str]:
+    # Nothing is moved out of it, so it may be private to its owner.
     folder = tempfile.mkdtemp(prefix="rsiqa-")
     try:
         yield folder

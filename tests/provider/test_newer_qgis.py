@@ -1,0 +1,55 @@
+"""Processing's Python modules are private, and a newer QGIS may remove or change any of them."""
+
+import importlib
+import sys
+
+import pytest
+from qgis.core import QgsApplication
+
+PRIVATE = [
+    "processing.gui.ContextAction",
+    "processing.gui.ProviderActions",
+    "processing.modeler.ModelerDialog",
+]
+
+
+@pytest.fixture
+def loads_and_unloads(plugin, monkeypatch):
+    """From a fresh import, as in the desktop. The other tests' plugin makes way meanwhile."""
+
+    def ours():
+        return [name for name in sys.modules if name.split(".")[0] == "rsiqa"]
+
+    def check():
+        registry = QgsApplication.processingRegistry()
+        fresh = importlib.import_module("rsiqa").classFactory(iface=object())
+        fresh.initGui()
+        assert registry.algorithmById("rsiqa:waldprotocol").canExecute()[0]
+        fresh.unload()
+        assert registry.providerById("rsiqa") is None
+
+    plugin.unload()
+    earlier = {name: sys.modules.pop(name) for name in ours() if ".rsiqa_plugin" not in name}
+    yield check
+    for name in ours():
+        if ".rsiqa_plugin" not in name:
+            del sys.modules[name]
+    sys.modules.update(earlier)
+    plugin.initGui()
+
+
+@pytest.mark.parametrize("gone", [*PRIVATE, "processing"])
+def test_without_a_private_module(loads_and_unloads, monkeypatch, gone):
+    for name in {gone, *sys.modules}:
+        if f"{name}.".startswith(f"{gone}."):
+            monkeypatch.setitem(sys.modules, name, None)
+    loads_and_unloads()
+
+
+@pytest.mark.parametrize("gone", ["register", "deregister"])
+def test_without_a_private_method(loads_and_unloads, monkeypatch, gone):
+    from processing.gui.ProviderActions import ProviderContextMenuActions
+
+    monkeypatch.setattr(ProviderContextMenuActions, "actions", [])
+    monkeypatch.delattr(ProviderContextMenuActions, f"{gone}ProviderContextMenuActions")
+    loads_and_unloads()

@@ -1,0 +1,34 @@
+"""50000 x 50000 pixels are more than numpy 1's default integer holds on Windows."""
+
+import numpy as np
+import pytest
+
+from rsiqa_plugin.core.blocks import BlockGrid
+from rsiqa_plugin.core.fusion.statistics import Tally
+from rsiqa_plugin.core.numerics.cellsums import CellSums
+from rsiqa_plugin.core.numerics.histogram import Histogram
+from rsiqa_plugin.core.numerics.windows import Window
+
+SHAPE = 50000, 50000
+PIXELS = 2_500_000_000
+
+
+@pytest.mark.parametrize("grid", [BlockGrid.even(SHAPE, 1, 1), BlockGrid.squares(SHAPE, 512)])
+def test_the_areas_of_blocks(grid):
+    whole = Window.whole(SHAPE)
+    for edges in ((grid.row_edges, grid.column_edges), grid.edges_in(whole, grid.touched_by(whole))):
+        assert np.outer(*map(np.diff, edges)).sum() == PIXELS
+
+
+def test_the_areas_of_cells():
+    assert CellSums(SHAPE).sizes.sum() == PIXELS
+
+
+@pytest.mark.parametrize(
+    ("of", "dtype"), [(Tally.of, float), (Histogram.of, float), (Histogram.of, np.uint8)]
+)
+def test_windows_add_up(of, dtype):
+    total = of(np.array([[1, 2, 6]], dtype))
+    for _ in range(32):
+        total += total
+    assert total.count == 3 * 2**32
