@@ -1,4 +1,4 @@
-"""The ways to install: the zip, a download of the repository, a git clone, `make install`, a wheel and a git URL."""
+"""The ways to install: the zip, a download, a git clone, `make install`, a wheel and a git URL."""
 
 import configparser
 import json

@@ -3,39 +3,18 @@
 from __future__ import annotations
 
 import os
-import re
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterable
+from contextlib import ExitStack
 from itertools import chain, count
 from types import TracebackType
 
 from ..core.errors import RsiqaError
 from ..core.language import tr
-from .dataset import GdalError
+from .filesteps import check_can_grow, moved, writing
 from .geopackage import Contents, adding, check_unlocked, is_geopackage
-from .hidden import NAME, SET_ASIDE, HiddenFolder
-from .locks import Locked, check_not_held, is_lock, movable, move
+from .hidden import SET_ASIDE, HiddenFolder
+from .locks import Locked, check_not_held, movable
 from .sidecars import has_our_style, parts_of, style_of
-
-_PROBE_BYTES = 2**16
-_HIDDEN = re.compile(NAME.pattern + r"[/\\]")
-
-
-@contextmanager
-def writing(path: str) -> Iterator[None]:
-    """Turn any failure to write `path` into one sentence."""
-    try:
-        yield
-    except (OSError, GdalError) as error:
-        if is_lock(error):
-            raise Locked(os.path.basename(path)) from None
-        raise RsiqaError(
-            tr(
-                "{name} cannot be written ({reason}); choose an existing, writable folder with free space.",
-                name=os.path.basename(path),
-                reason=re.sub(_HIDDEN, "", str(getattr(error, "strerror", None) or error)),
-            )
-        ) from None
 
 
 def _identity(path: str) -> object:
@@ -71,27 +50,6 @@ def _check_writable(path: str) -> None:
 
 def _replaced_by(target: str) -> list[str]:
     return parts_of(target) + [style_of(target)] * has_our_style(target)
-
-
-def _check_can_grow(path: str) -> None:
-    """OGR and Qt say nothing when the disk fills, so a file with no room left is taken to be cut short."""
-    with writing(path), open(path, "r+b") as file:
-        size = file.seek(0, os.SEEK_END)
-        file.write(bytes(_PROBE_BYTES))
-        file.flush()
-        file.truncate(size)
-
-
-@contextmanager
-def _moved(origin: str, target: str) -> Iterator[None]:
-    """Move a file, and move it back if what follows fails."""
-    with writing(origin):
-        move(origin, target)
-    try:
-        yield
-    except BaseException:
-        move(target, origin)
-        raise
 
 
 class Staging:
@@ -244,7 +202,7 @@ class Staging:
             os.path.join(folder, name) for folder, hidden in self._folders.items() for name in hidden.names()
         ]
         for staged in filter(os.path.isfile, map(self._staged, targets)):
-            _check_can_grow(staged)
+            check_can_grow(staged)
         packages = []
         for target in self._tables:
             with writing(target):
@@ -261,10 +219,10 @@ class Staging:
                 with writing(package):
                     additions.append(steps.enter_context(adding(self._staged(package), package)))
             for path in sorted(filter(os.path.isfile, old)):
-                steps.enter_context(_moved(path, self._staged(path) + SET_ASIDE))
+                steps.enter_context(moved(path, self._staged(path) + SET_ASIDE))
             for path in files:
                 with writing(path):
-                    steps.enter_context(_moved(movable(self._staged(path)), path))
+                    steps.enter_context(moved(movable(self._staged(path)), path))
             for addition in additions:
                 with writing(addition.target):
                     addition.commit()
