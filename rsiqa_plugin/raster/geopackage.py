@@ -202,5 +202,8 @@ def adding(staged: str, target: str) -> Iterator[Addition]:
         if not addition.committed:
             with suppress(GdalError):
                 checked(addition.dataset.RollbackTransaction)
+            # After a commit that failed, GDAL takes the transaction for ended, and SQLite keeps its lock.
+            with suppress(GdalError):
+                checked(addition.dataset.ExecuteSQL, "ROLLBACK TRANSACTION")
         with suppress(GdalError):
             checked(setattr, addition, "dataset", None)  # closes it
