@@ -57,6 +57,14 @@ def opened(path: str, options: Sequence[str] = (), kind: int = gdal.OF_RASTER) -
     return found[0]
 
 
+def close(dataset: gdal.Dataset) -> None:
+    """Before GDAL 3.8, dropping the last reference closes the file. Later, only Close raises a failure."""
+    if hasattr(dataset, "Close"):
+        # A Close that raises has freed it all the same, and a second freeing would crash QGIS.
+        dataset.thisown = False
+        dataset.Close()
+
+
 @contextmanager
 def configured(options: Mapping[str, str]) -> Iterator[None]:
     """Set GDAL's configuration for this thread alone, and for the time being."""

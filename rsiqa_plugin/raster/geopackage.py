@@ -13,6 +13,7 @@ from typing import Any
 from osgeo import gdal, ogr
 
 from ..core.language import tr
+from .calls import close
 from .dataset import GdalError, checked
 
 STYLE_NAME = "RSIQA"
@@ -52,9 +53,8 @@ def check_unlocked(path: str) -> None:
     dataset = _opened(path)
     try:
         checked(dataset.ExecuteSQL, "BEGIN EXCLUSIVE")
-        checked(dataset.ExecuteSQL, "ROLLBACK TRANSACTION")
     finally:
-        del dataset  # closes it, even while a traceback holds this frame
+        checked(close, dataset)  # which ends the transaction
 
 
 def _selected(dataset: gdal.Dataset, query: str) -> list[Any]:
@@ -202,8 +202,8 @@ def adding(staged: str, target: str) -> Iterator[Addition]:
         if not addition.committed:
             with suppress(GdalError):
                 checked(addition.dataset.RollbackTransaction)
-            # After a commit that failed, GDAL takes the transaction for ended, and SQLite keeps its lock.
-            with suppress(GdalError):
-                checked(addition.dataset.ExecuteSQL, "ROLLBACK TRANSACTION")
+        # After a commit that failed, only closing frees the lock, and the traceback holds the dataset.
         with suppress(GdalError):
-            checked(setattr, addition, "dataset", None)  # closes it
+            checked(close, addition.dataset)
+        with suppress(GdalError):
+            checked(setattr, addition, "dataset", None)

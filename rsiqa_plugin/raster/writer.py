@@ -15,6 +15,7 @@ from ..core.language import tr
 from ..core.numerics.arrays import Array
 from ..core.numerics.windows import Window
 from .bands import BandFacts
+from .calls import close
 from .dataset import GdalError, checked
 from .grid import Grid
 from .ground import GROUND_TAG
@@ -67,11 +68,7 @@ class GeoTiff:
     def close(self) -> None:
         dataset = self.dataset
         self.dataset = None
-        # Before GDAL 3.8, dropping the last reference closes the file. Later, only Close raises a failure.
-        if hasattr(dataset, "Close"):
-            # A Close that raises has freed it all the same, and a second freeing would crash QGIS.
-            dataset.thisown = False
-            dataset.Close()
+        close(dataset)
 
 
 @contextmanager

@@ -26,9 +26,12 @@ def test_success_replaces_the_file_and_its_stale_sidecars(tmp_path):
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("a.tif", "new")]
 
 
-def test_an_input_is_safe_under_another_name(tmp_path):
+@pytest.mark.parametrize("link", [os.link, os.symlink])
+def test_an_input_is_safe_under_another_name(tmp_path, link):
+    if link is os.symlink and sys.platform == "win32":
+        pytest.skip("wine makes no symbolic links")
     (tmp_path / "input").write_text("input")
-    (tmp_path / "link").symlink_to(tmp_path / "input")
+    link(tmp_path / "input", tmp_path / "link")
     with pytest.raises(RsiqaError, match="is an input"), Staging([str(tmp_path / "input")]) as staging:
         staging.path_for(tmp_path / "link")
 

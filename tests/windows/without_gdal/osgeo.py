@@ -1,9 +1,7 @@
-"""The pytest plugin of `make test-windows`, where there is no GDAL.
+"""Takes the place of GDAL in `make test-windows`, which has none.
 
-`osgeo` can be imported, so that every test file loads, and a test is skipped when it first calls GDAL.
+It can be imported, so that every test file loads, and a test is skipped when it first calls GDAL.
 """
-
-import sys
 
 import pytest
 
@@ -21,4 +19,4 @@ class Absent:
         pytest.skip("needs GDAL", allow_module_level=True)
 
 
-sys.modules["osgeo"] = Absent()
+gdal = gdal_array = ogr = osr = Absent()
