@@ -7,6 +7,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from osgeo import gdal
+
 from rsiqa_plugin.core.scene.measures import SCORES
 from rsiqa_plugin.core.score import formatted
 
@@ -32,6 +34,7 @@ def _run(tool: str, raster: str, folder: Path, outputs: dict[str, tuple[str, str
 
 
 def main() -> None:
+    gdal.UseExceptions()  # or a newer GDAL warns that neither mode was chosen
     given = os.path.expanduser(os.environ.get("RASTER", ""))
     folder = ROOT / ".build" / "demo" / (Path(given).stem if given else "sample")
     folder.mkdir(parents=True, exist_ok=True)

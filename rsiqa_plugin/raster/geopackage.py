@@ -164,13 +164,15 @@ class Addition:
                 _done(kept.DeleteFeature, style.GetFID())
             elif style["useAsDefault"]:
                 has_default.add(table)
-        if styles is None:
-            return
-        if kept is None:
-            kept = self._like(styles)
-        for style in styles:
-            style["useAsDefault"] = int(style["f_table_name"].lower() not in has_default)
-            _append(kept, style, ogr.NullFID)
+        if styles is not None:
+            if kept is None:
+                kept = self._like(styles)
+            for style in styles:
+                style["useAsDefault"] = int(style["f_table_name"].lower() not in has_default)
+                _append(kept, style, ogr.NullFID)
+        if kept is not None:
+            # Or GDAL would write the table's date on closing, even after a commit that failed.
+            _done(kept.SyncToDisk)
 
     def commit(self) -> None:
         _done(self.dataset.CommitTransaction)
