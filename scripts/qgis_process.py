@@ -6,11 +6,15 @@ import json
 import os
 import shutil
 import subprocess
+import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from .package import NAME, copy_plugin
+
+# The QGIS that this Python belongs to: the system's, or a conda environment's.
+_PROGRAMS = os.path.join(sys.base_prefix, "bin")
 
 
 class RunError(Exception):
@@ -29,7 +33,7 @@ def private_environment(folder: Path) -> dict[str, str]:
         "XDG_DATA_HOME": str(folder / "xdg-data"),
         "XDG_CACHE_HOME": str(folder / "xdg-cache"),
         # QGIS takes its Python's home from the first python3 on PATH.
-        "PATH": os.pathsep.join(["/usr/bin", os.environ.get("PATH", "")]),
+        "PATH": os.pathsep.join([_PROGRAMS, os.environ.get("PATH", "")]),
     }
 
 
@@ -38,7 +42,7 @@ class QgisProcess:
         """`installed` names a copy that is already among the folder's plugins; else one is made."""
         self.folder = folder
         # Debian 12's launcher script is broken, and the program behind it is not.
-        self.command = [shutil.which("qgis_process.bin") or "qgis_process"]
+        self.command = [shutil.which("qgis_process.bin", path=_PROGRAMS) or "qgis_process"]
         self.environment = {**os.environ, **private_environment(folder)}
         if not installed:
             copy_plugin(folder / "plugins")

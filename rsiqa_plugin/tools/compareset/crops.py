@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -41,7 +42,7 @@ class Places:
         self._planes: list[Array] = []
 
     def add(self, layout: BlockLayout, scores: Array) -> None:
-        if self._layout is None or np.prod(layout.grid.shape) > np.prod(self._layout.grid.shape):
+        if self._layout is None or math.prod(layout.grid.shape) > math.prod(self._layout.grid.shape):
             self._layout, self._planes = layout, []
         if layout.grid.shape == self._layout.grid.shape:
             self._planes.append(scores)
