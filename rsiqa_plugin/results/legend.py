@@ -7,12 +7,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.language import tr
+from ..core.language import phrase, tr, with_colon
 from ..core.numerics.arrays import Array
 from ..core.score import Better, Score
 
-# Viridis from worst to best: its lightness alone orders the classes, for any colour vision.
-_WORST_TO_BEST = ("#440154", "#3b528b", "#21918c", "#5ec962", "#fde725")
+# The word, colour and opacity of each class. Good ground stays uncovered. The others grow darker, bluer and
+# more opaque, which orders them for any colour vision.
+_WORST_TO_BEST = (
+    (phrase("worst"), "#4b00a8", 0.8),
+    (phrase("very poor"), "#e020c0", 0.7),
+    (phrase("poor"), "#ffa600", 0.65),
+    (phrase("fair"), "#fff0a0", 0.2),
+    (phrase("good"), "#ffffff", 0.0),
+)
 UNSCORED_COLOUR = "#b8bcc4"
 
 
@@ -24,22 +31,24 @@ class LegendClass:
     high: float
     colour: str
     label: str
+    opacity: float = 1.0
+    """How much of the imagery its colour covers, from 0 to 1."""
 
 
 def legend_of(score: Score, values: Array) -> list[LegendClass]:
-    """Classes from the lowest values to the highest."""
+    """Classes from the lowest values to the highest. Only fixed classes get words, which judge."""
     breaks = score.breaks or _even_breaks(values[np.isfinite(values)])
-    names = [
+    spans = [
         f"≤ {breaks[0]:g}",
         *(tr("{low:g} to {high:g}", low=low, high=high) for low, high in zip(breaks, breaks[1:])),
         f"> {breaks[-1]:g}",
     ]
-    step = 1 if score.better is Better.HIGHER else -1
-    worst, best = (0, -1)[::step]
-    names[worst] = tr("{values} (worst)", values=names[worst])
-    names[best] = tr("{values} (best)", values=names[best])
     edges = (-math.inf, *breaks, math.inf)
-    return list(map(LegendClass, edges, edges[1:], _WORST_TO_BEST[::step], names))
+    looks = _WORST_TO_BEST if score.better is Better.HIGHER else _WORST_TO_BEST[::-1]
+    return [
+        LegendClass(low, high, colour, with_colon(tr(word), span) if score.breaks else span, opacity)
+        for low, high, span, (word, colour, opacity) in zip(edges, edges[1:], spans, looks)
+    ]
 
 
 def _even_breaks(values: Array) -> tuple[float, ...]:

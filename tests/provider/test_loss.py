@@ -147,7 +147,7 @@ def test_our_style_is_renewed_and_the_users_is_kept(run, image, tmp_path):
     assert style.read_text() != first
     run("degrade", INPUT=image, OUTPUT=blocks)
     assert not style.exists()
-    edited = first.replace("#440154", "#ff0000")
+    edited = first.replace("#4b00a8", "#ff0000")
     style.write_text(edited)
     run("wnss", INPUT=image, OUTPUT_RASTER=blocks)
     assert style.read_text() == edited
