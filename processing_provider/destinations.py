@@ -91,6 +91,9 @@ class Destinations:
         if kind == "sink":
             self._reserve_sink(name, is_table=not definition.hasGeometry())
             return
+        if kind == "folderDestination":
+            self.results[name] = self.algorithm.parameterAsFileOutput(self.parameters, name, self.context)
+            return
         if kind == "fileDestination":
             path = self.algorithm.parameterAsFileOutput(self.parameters, name, self.context)
         else:
@@ -180,16 +183,32 @@ class Destinations:
                 self.check_cancel()
             yield row
 
-    def style(self, name: str, apply: Callable[[QgsMapLayer], None], shows: str) -> None:
-        """Style an output as it is loaded, and save the style with its file.
+    def _loading(self, name: str) -> QgsProcessingContext.LayerDetails | None:
+        address = self.results.get(name)
+        if address and self.context.willLoadLayerOnCompletion(address):
+            return self.context.layerToLoadOnCompletionDetails(address)
+        return None
+
+    def call(self, name: str, title: str) -> None:
+        """Name an output's layer, unless a script or a model has named it. QGIS prefers a file's own name."""
+        details = self._loading(name)
+        # A shipped model's output comes with the parameter's name.
+        if details and details.name in (name, self.algorithm.parameterDefinition(name).description()):
+            details.name = title
+
+    def put_on_top(self, name: str) -> None:
+        """Above the other outputs. Before 3.32, QGIS ignores this and stacks them by their addresses."""
+        if details := self._loading(name):
+            details.layerSortKey = 1
+
+    def style(self, name: str, apply: Callable[[QgsMapLayer], None], title: str) -> None:
+        """Name and style an output as it is loaded, and save the style with its file.
 
         Both are needed: Processing ignores a saved style, and it loads only some outputs.
         """
-        if self.context.willLoadLayerOnCompletion(self.results[name]):
-            details = self.context.layerToLoadOnCompletionDetails(self.results[name])
+        self.call(name, title)
+        if details := self._loading(name):
             restyle_when_loaded(details, apply)
-            if details.name == self.algorithm.parameterDefinition(name).description():
-                details.name += f": {shows}"
         path = self.paths.get(name)
         if not path or path.startswith("/vsi"):
             return

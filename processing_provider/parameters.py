@@ -35,9 +35,10 @@ def explained(parameter: Parameter, explanation: str) -> Parameter:
     return parameter
 
 
-def advanced(parameter: Parameter) -> Parameter:
-    parameter.setFlags(parameter.flags() | QgsProcessingParameterDefinition.Flag.FlagAdvanced)
-    return parameter
+def place(parameter: Parameter, shown: Sequence[str]) -> None:
+    """Put it under Advanced unless it is one of `shown`. QGIS lists every destination, whatever its flags."""
+    if not parameter.isDestination() and parameter.name() not in shown:
+        parameter.setFlags(parameter.flags() | QgsProcessingParameterDefinition.Flag.FlagAdvanced)
 
 
 def _with_products(filters: str) -> str:
@@ -126,7 +127,7 @@ def data_range(of_what: str) -> Parameter:
         "span from the 0.5th to the 99.5th percentile of {what}.",
         what=of_what,
     )
-    return advanced(number("DATA_RANGE", tr("Grey range"), explanation, minValue=0))
+    return number("DATA_RANGE", tr("Grey range"), explanation, minValue=0)
 
 
 def conversion() -> list[Parameter]:
@@ -143,7 +144,7 @@ def conversion() -> list[Parameter]:
         tr("Then add to the input"),
         tr("In the reference's units, such as -1000 for newer Sentinel-2 counts against older ones."),
     )
-    return [advanced(scale), advanced(offset)]
+    return [scale, offset]
 
 
 def pair(bands_explanation: str) -> list[Parameter]:
@@ -208,11 +209,16 @@ def masking() -> list[Parameter]:
         ),
         default=True,
     )
-    return [advanced(nodata), advanced(detect_fill)]
+    return [nodata, detect_fill]
 
 
-def raster_destination(name: str, label: str, explanation: str, *, optional: bool) -> Parameter:
-    return explained(QgsProcessingParameterRasterDestination(name, label, optional=optional), explanation)
+def raster_destination(
+    name: str, label: str, explanation: str, *, optional: bool, by_default: bool = True
+) -> Parameter:
+    parameter = QgsProcessingParameterRasterDestination(
+        name, label, optional=optional, createByDefault=by_default
+    )
+    return explained(parameter, explanation)
 
 
 def sink(name: str, label: str, explanation: str, *, polygons: bool, by_default: bool) -> Parameter:

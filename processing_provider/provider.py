@@ -19,6 +19,7 @@ from .algorithms.pansharpen import Pansharpen
 from .algorithms.readfigure import ReadFigure
 from .algorithms.referencequality import ReferenceQuality
 from .algorithms.registration import Registration
+from .algorithms.sample import Sample
 from .algorithms.screen import Screen
 from .algorithms.wnss import Wnss
 from .shipped_models import MODELS
@@ -38,6 +39,7 @@ _TOOLS = (
     Screen,
     Pansharpen,
     Degrade,
+    Sample,
 )
 
 

@@ -21,6 +21,7 @@ from . import parameters
 from .destinations import Destinations
 from .features import Schema
 from .inputs import Inputs
+from .names import layer_name, name_of, score_name
 from .styles import style_blocks, style_raster
 from .tool import Tool, Values
 from .zones import Zones, write_zones
@@ -74,11 +75,15 @@ class ScoringTool(Tool):
                 write(assessment, outputs, name)
         if self._zones is not None and outputs.wants("OUTPUT_ZONES"):
             write_zones(self._zones, assessment, outputs, "OUTPUT_ZONES")
+        outputs.call("OUTPUT_TABLE", self.table_name(assessment))
         return {
             **assessment.scores,
             "SUMMARY": next(iter(assessment.verdict.sentences), ""),
             **self.extras(assessment, outputs, stage(walk, _SCORING_SHARE, 1)),
         }
+
+    def table_name(self, assessment: Assessment) -> str:
+        return layer_name(name_of(*assessment.sources), tr("Table"))
 
     def extras(self, assessment: Assessment, outputs: Destinations, walk: Walk) -> Values:
         """Outputs that only this tool has."""
@@ -92,13 +97,14 @@ def _destinations() -> list[parameters.Parameter]:
             tr("Block raster"),
             tr("A GeoTIFF with one pixel a block and one named band a score."),
             optional=True,
+            by_default=False,  # its last pixels overhang the image, where the score layer ends exactly
         ),
         parameters.sink(
             "OUTPUT_SCORES",
             tr("Score layer"),
             tr("The blocks as polygons, with a field for each score."),
             polygons=True,
-            by_default=False,
+            by_default=True,
         ),
         parameters.sink(
             "OUTPUT_TABLE",
@@ -134,7 +140,8 @@ def _write_raster(assessment: Assessment, outputs: Destinations, name: str) -> N
     leading = assessment.leading
     legend = legend_of(leading, assessment.blocks[leading.key])
     band = list(assessment.blocks).index(leading.key) + 1
-    outputs.style(name, partial(style_raster, legend, band), leading.title)
+    title = tr("{name}, as a raster", name=score_name(leading, *assessment.sources))
+    outputs.style(name, partial(style_raster, legend, band), title)
 
 
 def _write_scores(assessment: Assessment, outputs: Destinations, name: str) -> None:
@@ -145,7 +152,7 @@ def _write_scores(assessment: Assessment, outputs: Destinations, name: str) -> N
     outputs.style(
         name,
         partial(style_blocks, legend_of(leading, assessment.blocks[leading.key]), leading.key),
-        leading.title,
+        score_name(leading, *assessment.sources),
     )
 
 

@@ -13,9 +13,13 @@ from ..rsiqa_plugin.raster.staging import input_error, same_file
 from ..rsiqa_plugin.tools.wald import check_wald_bands, open_for_wald, wald_ratio
 from .checks import checked_with_gdal
 from .destinations import target_of
+from .groups import Group
 from .inputs import Inputs
+from .parameters import place
 
 _FOLDER = Path(__file__).with_name("models")
+# The paper's winner would load on top of the recommended raster, and the block raster on the score layer.
+_ON_REQUEST = ("OUTPUT_BEST", "OUTPUT_RASTER")
 # The labels and help in the model files, listed so that they are translated.
 MODEL_TEXTS = {
     "RATIO": phrase("The multispectral pixel size over the pan's. If empty, it is found from the rasters."),
@@ -36,6 +40,8 @@ class ShippedModel(QgsProcessingModelAlgorithm):
 
     ID: ClassVar[str]
     TITLE: ClassVar[str]
+    GROUP: ClassVar[Group]
+    SHOWN: ClassVar[tuple[str, ...]]
     HELP: ClassVar[str]
 
     def __init__(self) -> None:
@@ -44,12 +50,12 @@ class ShippedModel(QgsProcessingModelAlgorithm):
         for parameter in self.parameterDefinitions():
             parameter.setDescription(tr(parameter.description()))
             parameter.setHelp(tr(self.helpContent().get(parameter.name(), "")))
+            place(parameter, self.SHOWN)
             if parameter.type() == "enum":
                 parameter.setOptions([tr(option) for option in parameter.options()])
 
         for destination in self.destinationParameterDefinitions():
-            # The paper's winner would load on top of the recommended raster.
-            destination.setCreateByDefault(not destination.name().upper().endswith("OUTPUT_BEST"))
+            destination.setCreateByDefault(not destination.name().upper().endswith(_ON_REQUEST))
 
     @classmethod
     def path(cls) -> str:
@@ -62,10 +68,10 @@ class ShippedModel(QgsProcessingModelAlgorithm):
         return tr(self.TITLE)
 
     def group(self) -> str:
-        return tr("Models")
+        return tr(self.GROUP.value)
 
     def groupId(self) -> str:
-        return "models"
+        return self.GROUP.id
 
     def shortHelpString(self) -> str:
         return tr(self.HELP)
@@ -96,6 +102,8 @@ class ShippedModel(QgsProcessingModelAlgorithm):
 class CompareMethods(ShippedModel):
     ID = "comparepansharpening"
     TITLE = phrase("Compare pan-sharpening methods")
+    GROUP = Group.PANSHARPENING
+    SHOWN = ("MS", "MS_BANDS", "PAN", "SENSOR")
     HELP = phrase(
         "Fuses a multispectral raster with its pan by every method, and recommends the one with the "
         "highest fidelity. It gives that raster, the ranking, and a report with Wald's table for all the "
@@ -105,7 +113,9 @@ class CompareMethods(ShippedModel):
 
 class WaldProtocol(ShippedModel):
     ID = "waldprotocol"
-    TITLE = phrase("Wald's protocol")
+    TITLE = phrase("Test a method by Wald's protocol")
+    GROUP = Group.PANSHARPENING
+    SHOWN = ("MS", "MS_BANDS", "PAN", "SENSOR", "METHOD")
     HELP = phrase(
         "Lowers the resolution of both inputs by their ratio, fuses those, and compares the result with "
         "the original multispectral raster, which then serves as ground truth."
@@ -121,6 +131,8 @@ class WaldProtocol(ShippedModel):
 class CheckFigure(ShippedModel):
     ID = "checkfigure"
     TITLE = phrase("Check a map against a published figure")
+    GROUP = Group.COMPARE
+    SHOWN = ("INPUT", "FIGURE", "VALUE_MIN", "VALUE_MAX", "LOG_SCALE", "EXTENT")
     HELP = phrase(
         "Reads a published figure back into values on your map's grid, and compares the two under the "
         "figure's own ramp and limits. It gives a report on each step, the scores, and the figure's values."

@@ -5,21 +5,19 @@ from __future__ import annotations
 import math
 import os
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from qgis.core import (
     QgsColorRampShader,
     QgsExpression,
-    QgsFillSymbol,
     QgsMapLayer,
     QgsProcessingContext,
     QgsProcessingFeedback,
     QgsProcessingLayerPostProcessorInterface,
     QgsRasterLayer,
     QgsRasterShader,
-    QgsRuleBasedRenderer,
     QgsSingleBandPseudoColorRenderer,
     QgsVectorLayer,
 )
@@ -31,22 +29,23 @@ from ..rsiqa_plugin.raster.geopackage import STYLE_NAME
 from ..rsiqa_plugin.raster.sidecars import mark_style, style_of
 from ..rsiqa_plugin.raster.writer import RASTER_EXTENSIONS
 from ..rsiqa_plugin.results.legend import UNSCORED_COLOUR, LegendClass
-from ..rsiqa_plugin.tools.screen.archive import VERDICT_COLOURS, VERDICT_LABELS
 from .compat import save_style_inside
 from .features import Table, address_of
+from .symbols import Rule, add_outline, apply_rules, fill, translucent
 
 Restyle = Callable[[QgsMapLayer], None]
 
-_OPACITY = 0.75
-# Neighbours of one class must still be told apart.
-_ZONE_OUTLINE = "#232323"
+# The opacity above which a class marks a fault.
+_BAD_FROM = 0.5
 
 
 def style_raster(legend: Sequence[LegendClass], band: int, layer: QgsRasterLayer) -> None:
     low, high = legend[0].high, legend[-1].low
-    items = [QgsColorRampShader.ColorRampItem(each.high, QColor(each.colour), each.label) for each in legend]
+    items = [
+        QgsColorRampShader.ColorRampItem(each.high, translucent(each.colour, each.opacity), each.label)
+        for each in legend
+    ]
     _shade(layer, band, QgsColorRampShader.Type.Discrete, items, (low, high))
-    layer.renderer().setOpacity(_OPACITY)
 
 
 def style_in_ramp(ramp: Ramp, layer: QgsRasterLayer) -> None:
@@ -85,43 +84,28 @@ def field_reference(layer: QgsVectorLayer, key: str) -> str:
 
 
 def style_blocks(legend: Sequence[LegendClass], key: str, layer: QgsVectorLayer) -> None:
-    apply_rules(layer, _class_rules(legend, field_reference(layer, key)))
+    apply_rules(layer, _class_rules(legend, field_reference(layer, key), are_zones=False))
 
 
 def style_zones(legend: Sequence[LegendClass], from_last: int, layer: QgsVectorLayer) -> None:
     """By the field that is `from_last` from the end, whatever the format has made of its name."""
     field = QgsExpression.quotedColumnRef(layer.fields().names()[-from_last])
-    apply_rules(layer, _class_rules(legend, field), outline=_ZONE_OUTLINE)
+    apply_rules(layer, _class_rules(legend, field, are_zones=True))
 
 
-def _class_rules(legend: Sequence[LegendClass], field: str) -> list[tuple[str, str, str, str]]:
-    rules = []
+def _class_rules(legend: Sequence[LegendClass], field: str, *, are_zones: bool) -> Iterator[Rule]:
+    """Every zone is outlined, since neighbours of one class must be told apart. Only a bad block is."""
     for each in legend:
         limits = ((">", each.low), ("<=", each.high))
         tests = [f"{field} {sign} {limit!r}" for sign, limit in limits if math.isfinite(limit)]
-        rules.append((" AND ".join(tests), each.label, each.colour, "solid"))
-    rules.append((f"{field} IS NULL", tr("not assessable"), UNSCORED_COLOUR, "b_diagonal"))
-    return rules
-
-
-def style_verdicts(layer: QgsVectorLayer) -> None:
-    rules = [
-        (f"\"VERDICT\" = '{key}'", tr(label), VERDICT_COLOURS[key], "solid")
-        for key, label in VERDICT_LABELS.items()
-    ]
-    apply_rules(layer, rules)
-
-
-def apply_rules(layer: QgsVectorLayer, rules: Sequence[tuple[str, str, str, str]], outline: str = "") -> None:
-    """Each rule is a filter, a label, a colour and a fill pattern."""
-    root = QgsRuleBasedRenderer.Rule(None)
-    for expression, label, colour, pattern in rules:
-        symbol = QgsFillSymbol.createSimple(
-            {"color": colour, "style": pattern, "outline_color": outline or colour, "outline_width": "0.1"}
-        )
-        root.appendChild(QgsRuleBasedRenderer.Rule(symbol, 0, 0, expression, label))
-    layer.setRenderer(QgsRuleBasedRenderer(root))
-    layer.setOpacity(_OPACITY)
+        symbol = fill(each.colour, each.opacity)
+        if are_zones or each.opacity > _BAD_FROM:
+            add_outline(symbol, "white", 0.2 if are_zones else 0.1)
+        yield " AND ".join(tests), each.label, symbol
+    hatched = fill(UNSCORED_COLOUR, 0.6, "b_diagonal")
+    if are_zones:
+        add_outline(hatched, "white", 0.2)
+    yield f"{field} IS NULL", tr("not assessable"), hatched
 
 
 def save_style(path: str, apply: Restyle, table: Table | None) -> None:

@@ -22,9 +22,10 @@ from ..rsiqa_plugin.core.walk import Walk, available_threads
 from ..rsiqa_plugin.raster.staging import Staging
 from .checks import checked_with_gdal
 from .destinations import Destinations
+from .groups import Group
 from .inputs import Inputs
 from .model_inputs import model_inputs
-from .parameters import Parameter
+from .parameters import Parameter, place
 from .typed import check_typed
 
 Values = dict[str, Any]
@@ -52,6 +53,9 @@ class Tool(QgsProcessingAlgorithm):
 
     ID: ClassVar[str]
     TITLE: ClassVar[str]
+    GROUP: ClassVar[Group]
+    SHOWN: ClassVar[tuple[str, ...]]
+    """The few parameters that the dialog shows. The others go under Advanced."""
     HELP: ClassVar[tuple[str, ...]]
     """Paragraphs; the first is the tooltip."""
     TAGS: ClassVar[str]
@@ -76,6 +80,12 @@ class Tool(QgsProcessingAlgorithm):
     def displayName(self) -> str:
         return tr(self.TITLE)
 
+    def group(self) -> str:
+        return tr(self.GROUP.value)
+
+    def groupId(self) -> str:
+        return self.GROUP.id
+
     def shortDescription(self) -> str:
         return tr(self.HELP[0])
 
@@ -97,6 +107,10 @@ class Tool(QgsProcessingAlgorithm):
     def initAlgorithm(self, configuration: Values | None = None) -> None:
         for parameter in self.declare():
             self.addParameter(parameter)
+
+    def addParameter(self, parameter: Parameter, createOutput: bool = True) -> bool:  # noqa: N803
+        place(parameter, self.SHOWN)
+        return bool(super().addParameter(parameter, createOutput))
 
     def checkParameterValues(self, parameters: Values, context: QgsProcessingContext) -> tuple[bool, str]:
         return checked_with_gdal(super().checkParameterValues, self, parameters, context)

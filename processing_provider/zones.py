@@ -25,6 +25,7 @@ from ..rsiqa_plugin.results.zones import zone_scores
 from .compat import typed_field
 from .destinations import Destinations
 from .features import Copied, Schema, unused_name
+from .names import score_name
 from .sources import wkt_of
 from .styles import style_zones
 
@@ -79,9 +80,8 @@ def write_zones(zones: Zones, assessment: Assessment, outputs: Destinations, nam
         )
     leading = assessment.leading
     from_last = len(scores) - list(scores).index(leading.key)
-    outputs.style(
-        name, partial(style_zones, legend_of(leading, scores[leading.key]), from_last), leading.title
-    )
+    title = tr("{name}, by zone", name=score_name(leading, *assessment.sources))
+    outputs.style(name, partial(style_zones, legend_of(leading, scores[leading.key]), from_last), title)
 
 
 def _rows(zones: Zones, names: list[str], columns: list[list[float]]) -> Iterator[Copied]:

@@ -161,9 +161,8 @@ def wald_protocol(shipped: Any, texts: dict[str, str]) -> None:
         REFERENCE_BANDS="MS_BANDS",
         RATIO=[Source.fromChildOutput("reduced_MS", "RATIO_USED")],
     )
-    builder.outputs(
-        "compare", {"OUTPUT_TABLE": "Table", "OUTPUT_HTML": "Report", "OUTPUT_RASTER": "Block raster"}
-    )
+    labels = {"OUTPUT_TABLE": "Table", "OUTPUT_HTML": "Report", "OUTPUT_RASTER": "Block raster"}
+    builder.outputs("compare", {**labels, "OUTPUT_SCORES": "Score layer"})
     builder.save()
 
 

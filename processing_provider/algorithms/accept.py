@@ -13,10 +13,12 @@ from ...rsiqa_plugin.tools.acceptance.delivery import accept
 from ...rsiqa_plugin.tools.reports import write_report
 from ...rsiqa_plugin.tools.screen.footprint import FOOTPRINT_CRS
 from .. import parameters
-from ..deliveries import style_delivery_faults, style_footprints
+from ..deliveries import style_delivery_faults, style_delivery_footprints
 from ..destinations import Destinations
 from ..features import Schema
+from ..groups import Group
 from ..inputs import Inputs
+from ..names import layer_name
 from ..tool import Tool, Values
 from .inspect import read_terms, terms
 from .screen import Screen
@@ -27,6 +29,8 @@ _LOGGED = 100
 class Accept(Tool):
     ID = "accept"
     TITLE = phrase("Accept a delivery")
+    GROUP = Group.CHECK
+    SHOWN = ("FOLDER", "INPUTS", "COVERAGE", "SPECIFICATION", "REFERENCE")
     HELP = (
         phrase("Inspects every image in a folder or a list, and gives the delivery a verdict with evidence."),
         phrase(
@@ -100,12 +104,14 @@ class Accept(Tool):
                 Feature(row, Geometry.POLYGON, tile.footprint()) for row, tile in zip(found.rows, found.tiles)
             )
             outputs.write_features("OUTPUT_SCORES", Schema.of(COLUMNS, Geometry.POLYGON, crs), rows)
-            outputs.style("OUTPUT_SCORES", style_footprints, found.subject)
+            outputs.style(
+                "OUTPUT_SCORES", style_delivery_footprints, layer_name(found.subject, tr("Footprints"))
+            )
         if outputs.wants("OUTPUT_FAULTS"):
             outputs.write_features(
                 "OUTPUT_FAULTS", Schema.of(FAULT_COLUMNS, Geometry.POLYGON, crs), found.places
             )
-            outputs.style("OUTPUT_FAULTS", style_delivery_faults, found.subject)
+            outputs.style("OUTPUT_FAULTS", style_delivery_faults, layer_name(found.subject, tr("Faults")))
         return {**numbers, "SUMMARY": found.summary}
 
 

@@ -10,6 +10,7 @@ from ...rsiqa_plugin.core.colour.subject import COLUMNS, ROWS
 from ...rsiqa_plugin.core.language import phrase, tr
 from ...rsiqa_plugin.tools.coloursimilarity.assess import assess_colour_similarity
 from .. import parameters
+from ..groups import Group
 from ..inputs import Inputs
 from ..ramps import layer_ramp, named_ramp
 from ..scoring import ScoringTool
@@ -18,7 +19,9 @@ from ..tool import Values
 
 class ColourSimilarity(ScoringTool):
     ID = "coloursimilarity"
-    TITLE = phrase("Colour similarity to a published map")
+    TITLE = phrase("Compare two maps by colour")
+    GROUP = Group.COMPARE
+    SHOWN = ("INPUT", "REFERENCE", "RAMP", "RAMP_MIN", "RAMP_MAX")
     HELP = (
         phrase(
             "Tells how well a retrieved map matches a published one, which may be only a coloured picture."
@@ -29,7 +32,7 @@ class ColourSimilarity(ScoringTool):
             "The reference is brought to the input's grid."
         ),
     )
-    TAGS = "compare,colour,color,histogram,hsv,retrieval,map,similarity"
+    TAGS = "compare,colour,color,histogram,hsv,retrieval,map,published,similarity"
     SCORES = SCORES
     ASSESS = staticmethod(assess_colour_similarity)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator
 
 from qgis.core import QgsProcessingOutputNumber, QgsProcessingOutputString
@@ -19,7 +20,9 @@ from ...rsiqa_plugin.tools.reports import write_report
 from .. import parameters
 from ..destinations import Destinations
 from ..features import Schema
+from ..groups import Group
 from ..inputs import Inputs
+from ..names import layer_name, name_of
 from ..ramps import layer_ramp
 from ..tool import Tool, Values
 from .coloursimilarity import colour_parameters, colour_settings
@@ -28,14 +31,16 @@ from .referencequality import standard_parameters, standard_settings
 
 class CompareSet(Tool):
     ID = "compareset"
-    TITLE = phrase("Compare many with their references")
+    TITLE = phrase("Rank many results against references")
+    GROUP = Group.COMPARE
+    SHOWN = ("INPUTS", "FOLDER", "REFERENCE", "REFERENCE_FOLDER", "INDEXES")
     HELP = (
         phrase(
             "Ranks several results against one reference, or folders of results over a test set, and writes "
             "the table for a paper."
         ),
         phrase(
-            "Each pair is scored as by Quality against a reference, or by Colour similarity, with one grey "
+            "Each pair is scored by the standard indexes or by colour similarity, with one grey "
             "range or one colour ramp for the whole set. A pair that is missing or cannot be read is listed, "
             "and the means are taken over the items that every candidate has."
         ),
@@ -77,15 +82,10 @@ class CompareSet(Tool):
             ),
             parameters.area(),
             parameters.mask(),
-            *map(
-                parameters.advanced,
-                (
-                    parameters.text("BANDS", tr("Bands"), bands),
-                    parameters.text("REFERENCE_BANDS", tr("Reference bands"), bands),
-                    *standard_parameters(),
-                    *colour_parameters(),
-                ),
-            ),
+            parameters.text("BANDS", tr("Bands"), bands),
+            parameters.text("REFERENCE_BANDS", tr("Reference bands"), bands),
+            *standard_parameters(),
+            *colour_parameters(),
             *parameters.conversion(),
             *parameters.masking(),
             parameters.sink(
@@ -155,12 +155,19 @@ class CompareSet(Tool):
             if outputs.wants(name):
                 columns = {key: LABELS.get(key, float) for key in rows[0]}
                 outputs.write_features(name, Schema.of(columns), map(Feature, rows))
+                content = self.parameterDefinition(name).description()
+                outputs.call(name, layer_name(_reference_name(arguments), content))
         return {
             "BEST_NAME": found.best_name,
             "PAIRS": len(found.rows),
             "MISSING_FRACTION": found.ranking.best["MISSING_FRACTION"],
             "SUMMARY": found.verdict.sentences[0],
         }
+
+
+def _reference_name(arguments: Values) -> str:
+    """The candidates have many names, so the tables take that of what they were compared with."""
+    return name_of(arguments["reference"] or Source(os.path.abspath(arguments["reference_folder"])))
 
 
 def _ramps(inputs: Inputs, reference: Source | None) -> Iterator[Ramp | None]:

@@ -11,13 +11,17 @@ from ...rsiqa_plugin.tools.degrade import degrade
 from ...rsiqa_plugin.tools.wald import open_for_wald, wald_ratio
 from .. import parameters
 from ..destinations import Destinations
+from ..groups import Group
 from ..inputs import Inputs
+from ..names import layer_name, name_of
 from ..tool import RasterTool, Values
 
 
 class Degrade(RasterTool):
     ID = "degrade"
     TITLE = phrase("Degrade a raster")
+    GROUP = Group.UTILITIES
+    SHOWN = ("INPUT", "BLUR_SIGMA", "NOISE_SIGMA", "RATIO", "STRIPES")
     HELP = (
         phrase("Blurs a raster, lowers its resolution and adds noise, in that order."),
         phrase("It can also shift a band, add stripes, clip the highlights and compress as JPEG does."),
@@ -61,9 +65,7 @@ class Degrade(RasterTool):
             parameters.sensor(
                 tr("Whose MTF lowers the resolution. A raster of one band is taken to be the pan.")
             ),
-            parameters.advanced(
-                parameters.number("SEED", tr("Seed"), tr("The same seed gives the same noise."), 0)
-            ),
+            parameters.number("SEED", tr("Seed"), tr("The same seed gives the same noise."), 0),
             *parameters.masking(),
             parameters.raster_destination("OUTPUT", tr("Degraded"), tr("A GeoTIFF."), optional=False),
             parameters.added(
@@ -105,23 +107,17 @@ class Degrade(RasterTool):
                     maxValue=1,
                 )
             ),
-            parameters.advanced(
-                parameters.raster(
-                    "PAIRED_PAN",
-                    tr("The input's pan"),
-                    tr("For Wald's protocol: the ratio is then that of the input to this pan."),
-                    optional=True,
-                )
+            parameters.raster(
+                "PAIRED_PAN",
+                tr("The input's pan"),
+                tr("For Wald's protocol: the ratio is then that of the input to this pan."),
+                optional=True,
             ),
-            parameters.advanced(
-                parameters.raster(
-                    "PAIRED_MS",
-                    tr("The input's multispectral raster"),
-                    tr(
-                        "For Wald's protocol: the input is a pan, and the ratio is that of this raster to it."
-                    ),
-                    optional=True,
-                )
+            parameters.raster(
+                "PAIRED_MS",
+                tr("The input's multispectral raster"),
+                tr("For Wald's protocol: the input is a pan, and the ratio is that of this raster to it."),
+                optional=True,
             ),
         ]
 
@@ -139,6 +135,7 @@ class Degrade(RasterTool):
             arguments["ratio"] = wald_ratio(pair, arguments["ratio"])
             arguments["band"] = pair.pan.bands[0].number if multispectral else None
             outputs.feedback.pushInfo(tr("The resolution ratio is {ratio:.4g}.", ratio=arguments["ratio"]))
+        outputs.call("OUTPUT", layer_name(name_of(source), tr("Degraded")))
         return {**super().work(arguments, outputs, walk), "RATIO_USED": arguments["ratio"]}
 
     def read(self, inputs: Inputs) -> Values:

@@ -21,14 +21,18 @@ from ...rsiqa_plugin.tools.edgeresponse.picture import CASING, LINE_CLASSES
 from .. import parameters
 from ..destinations import Destinations
 from ..features import Schema
+from ..groups import Group
 from ..inputs import Inputs
+from ..names import layer_name, name_of
 from ..scoring import ScoringTool
 from ..tool import Values
 
 
 class EdgeResponse(ScoringTool):
     ID = "edgeresponse"
-    TITLE = phrase("Resolution from edges")
+    TITLE = phrase("Measure resolution from edges (RER, MTF)")
+    GROUP = Group.CHECK
+    SHOWN = ("INPUT", "BANDS", "AREA")
     HELP = (
         phrase("Measures RER, line-spread width, MTF and overshoot on straight, slanted edges."),
         phrase(
@@ -57,6 +61,8 @@ class EdgeResponse(ScoringTool):
                 "empty, edges are found in the scene."
             )
         )
+        # The edges are this tool's map, and most blocks hold none.
+        self.parameterDefinition("OUTPUT_SCORES").setCreateByDefault(False)
         lines = QgsProcessingParameterFeatureSink(
             "OUTPUT_EDGES", tr("Edges"), QgsProcessing.SourceType.TypeVectorLine, optional=True
         )
@@ -73,7 +79,7 @@ class EdgeResponse(ScoringTool):
         if outputs.wants("OUTPUT_EDGES"):
             schema = Schema.of(EDGE_FIELDS, Geometry.LINE, assessment.layout.grid.crs)
             outputs.write_features("OUTPUT_EDGES", schema, assessment.placed_features())
-            outputs.style("OUTPUT_EDGES", _style_edges, assessment.names[0])
+            outputs.style("OUTPUT_EDGES", _style_edges, layer_name(name_of(*assessment.sources), tr("Edges")))
         return {}
 
 

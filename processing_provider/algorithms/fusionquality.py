@@ -8,7 +8,7 @@ from ...rsiqa_plugin.core.fusion import iq4
 from ...rsiqa_plugin.core.fusion.fidelity import Fidelity
 from ...rsiqa_plugin.core.fusion.measures import SCORES
 from ...rsiqa_plugin.core.fusion.ranking import recommended_first
-from ...rsiqa_plugin.core.language import phrase, tr
+from ...rsiqa_plugin.core.language import phrase, tr, with_colon
 from ...rsiqa_plugin.core.score import formatted
 from ...rsiqa_plugin.core.walk import Walk, stage
 from ...rsiqa_plugin.raster.derived import write_copy
@@ -16,15 +16,21 @@ from ...rsiqa_plugin.results.assessment import Assessment
 from ...rsiqa_plugin.tools.fusionquality.assess import assess_fusion_quality
 from .. import parameters
 from ..destinations import Destinations
+from ..groups import Group
 from ..inputs import Inputs
+from ..names import layer_name, name_of
 from ..scoring import ScoringTool
 from ..sources import layer_output
 from ..tool import Values
 
+_COPIES = {"RECOMMENDED": phrase("recommended, {candidate}"), "BEST": phrase("best IQ, {candidate}")}
+
 
 class FusionQuality(ScoringTool):
     ID = "fusionquality"
-    TITLE = phrase("Pan-sharpening quality (IQ4, QNR)")
+    TITLE = phrase("Rank pan-sharpened rasters (IQ4, QNR)")
+    GROUP = Group.PANSHARPENING
+    SHOWN = ("FUSED", "MS", "MS_BANDS", "PAN", "SENSOR")
     HELP = (
         phrase(
             "Recommends the best of some pan-sharpened rasters with no ground truth, and maps where each "
@@ -36,7 +42,7 @@ class FusionQuality(ScoringTool):
             "IQ, the paper's index, and the published indexes among the number outputs are its."
         ),
     )
-    TAGS = "pansharpening,fusion,qnr,hqnr,q4,ranking,compare"
+    TAGS = "quality,pansharpening,fusion,qnr,hqnr,q4,ranking,compare"
     SCORES = (*Fidelity.scores, *(score for score in SCORES if score not in Fidelity.scores))
     ASSESS = staticmethod(assess_fusion_quality)
 
@@ -79,8 +85,8 @@ class FusionQuality(ScoringTool):
                 minValue=iq4.SMALLEST_BLOCK,
             ),
             parameters.data_range(tr("all bands of the multispectral raster")),
-            parameters.advanced(conventions),
-            parameters.advanced(parameters.added(wald)),
+            conventions,
+            parameters.added(wald),
         ]
 
     def initAlgorithm(self, configuration: Values | None = None) -> None:
@@ -90,9 +96,9 @@ class FusionQuality(ScoringTool):
             ("OUTPUT_RECOMMENDED", tr("Copy of the recommended candidate")),
             ("OUTPUT_BEST", tr("Copy of the candidate with the best IQ")),
         ):
-            copy = parameters.raster_destination(name, label, keeps, optional=True)
-            copy.setCreateByDefault(False)
-            self.addParameter(copy)
+            self.addParameter(
+                parameters.raster_destination(name, label, keeps, optional=True, by_default=False)
+            )
         self.addOutput(QgsProcessingOutputRasterLayer("RECOMMENDED", tr("Recommended candidate")))
         self.addOutput(QgsProcessingOutputRasterLayer("BEST", tr("Candidate with the best IQ")))
 
@@ -107,15 +113,26 @@ class FusionQuality(ScoringTool):
             "wald": inputs.switch("WALD"),
         }
 
+    def table_name(self, assessment: Assessment) -> str:
+        return layer_name(_multispectral_name(assessment), tr("Ranking"))
+
     def extras(self, assessment: Assessment, outputs: Destinations, walk: Walk) -> Values:
         rows = recommended_first(assessment.rows)
         for row in rows:
             scores = ", ".join(f"{key} = {formatted(row[key])}" for key in ("FIDELITY", "IQ"))
             outputs.feedback.pushInfo(f"{row['FIDELITY_RANK']}. {row['NAME']}: {scores}")
+        subject = _multispectral_name(assessment)
         layers = {}
         for place, (name, row) in enumerate({"RECOMMENDED": rows[0], "BEST": assessment.rows[0]}.items()):
             source = assessment.sources[row["CANDIDATE"] - 1]
             if outputs.wants(f"OUTPUT_{name}"):
                 write_copy(outputs.paths[f"OUTPUT_{name}"], source, stage(walk, place / 2, (place + 1) / 2))
+                title = tr(_COPIES[name], candidate=row["NAME"].removeprefix(with_colon(subject, "")))
+                outputs.call(f"OUTPUT_{name}", layer_name(subject, title))
             layers[name] = layer_output(source, outputs.context)
         return layers
+
+
+def _multispectral_name(assessment: Assessment) -> str:
+    """Its source follows those of the candidates."""
+    return name_of(*assessment.sources[len(assessment.rows) :])

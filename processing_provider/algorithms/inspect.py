@@ -25,7 +25,9 @@ from .. import parameters
 from ..destinations import Destinations
 from ..faults import style_faults
 from ..features import Schema
+from ..groups import Group
 from ..inputs import Inputs
+from ..names import layer_name, name_of
 from ..scoring import ScoringTool
 from ..tool import Values
 
@@ -33,6 +35,8 @@ from ..tool import Values
 class Inspect(ScoringTool):
     ID = "inspect"
     TITLE = phrase("Inspect an image")
+    GROUP = Group.CHECK
+    SHOWN = ("INPUT", "SPECIFICATION", "REFERENCE", "AREA", "MASK")
     HELP = (
         phrase("Checks an image for every fault that imagery is rejected for, and shows where each lies."),
         phrase(
@@ -61,7 +65,7 @@ class Inspect(ScoringTool):
                 "BANDS", tr("Bands"), "INPUT", tr("The bands to score. If empty, all but a true alpha band.")
             ),
             *terms(),
-            parameters.advanced(block_size),
+            block_size,
             parameters.data_range(tr("each band")),
         ]
 
@@ -69,12 +73,9 @@ class Inspect(ScoringTool):
         super().initAlgorithm(configuration)
         mask = self.parameterDefinition("MASK")
         mask.setHelp(sentences(mask.help(), tr("Its cloud is counted as cloud, besides being left out.")))
-        # The faults are this tool's map, and the blocks would hide the imagery.
-        self.parameterDefinition("OUTPUT_RASTER").setCreateByDefault(False)
-        places = tr("A polygon for each place with a fault, with its severity, band, value and limit.")
-        self.addParameter(
-            parameters.sink("OUTPUT_FAULTS", tr("Faults"), places, polygons=True, by_default=True)
-        )
+        # The faults are this tool's map, and the blocks show only blur and noise.
+        self.parameterDefinition("OUTPUT_SCORES").setCreateByDefault(False)
+        self.addParameter(faults_sink())
         self.addOutput(QgsProcessingOutputString("VERDICT", tr("Verdict")))
         self.addOutput(QgsProcessingOutputString("FAULTS", tr("Faults found")))
         self.addOutput(QgsProcessingOutputString("NOT_CHECKED", tr("Faults not checked")))
@@ -91,10 +92,7 @@ class Inspect(ScoringTool):
 
     def extras(self, assessment: Assessment, outputs: Destinations, walk: Walk) -> Values:
         assessment = cast(Inspection, assessment)
-        if outputs.wants("OUTPUT_FAULTS"):
-            schema = Schema.of(COLUMNS, Geometry.POLYGON, assessment.layout.grid.crs)
-            outputs.write_features("OUTPUT_FAULTS", schema, assessment.placed_features())
-            outputs.style("OUTPUT_FAULTS", style_faults, assessment.names[0])
+        write_faults(assessment, outputs)
         if assessment.not_checked:
             outputs.feedback.pushInfo(not_checked_in_words(assessment.checks))
         return {
@@ -102,6 +100,18 @@ class Inspect(ScoringTool):
             "FAULTS": ",".join(assessment.faults),
             "NOT_CHECKED": ",".join(assessment.not_checked),
         }
+
+
+def faults_sink() -> parameters.Parameter:
+    places = tr("A polygon for each place with a fault, with its severity, band, value and limit.")
+    return parameters.sink("OUTPUT_FAULTS", tr("Faults"), places, polygons=True, by_default=True)
+
+
+def write_faults(inspection: Inspection, outputs: Destinations) -> None:
+    if outputs.wants("OUTPUT_FAULTS"):
+        schema = Schema.of(COLUMNS, Geometry.POLYGON, inspection.layout.grid.crs)
+        outputs.write_features("OUTPUT_FAULTS", schema, inspection.placed_features())
+        outputs.style("OUTPUT_FAULTS", style_faults, layer_name(name_of(*inspection.sources), tr("Faults")))
 
 
 def terms() -> list[parameters.Parameter]:

@@ -4,15 +4,21 @@ from __future__ import annotations
 
 from ...rsiqa_plugin.core.fusion.methods import DEFAULT_METHOD, METHODS, find_method
 from ...rsiqa_plugin.core.language import phrase, tr
+from ...rsiqa_plugin.core.walk import Walk
 from ...rsiqa_plugin.tools.pansharpen import pansharpen
 from .. import parameters
+from ..destinations import Destinations
+from ..groups import Group
 from ..inputs import Inputs
+from ..names import layer_name, name_of
 from ..tool import RasterTool, Values
 
 
 class Pansharpen(RasterTool):
     ID = "pansharpen"
     TITLE = phrase("Pan-sharpen")
+    GROUP = Group.PANSHARPENING
+    SHOWN = ("MS", "MS_BANDS", "PAN", "METHOD")
     HELP = (
         phrase("Fuses a multispectral raster with a pan band, by one of 14 methods."),
         phrase(
@@ -34,12 +40,15 @@ class Pansharpen(RasterTool):
                 [tr(method.label) for method in METHODS],
                 METHODS.index(find_method(DEFAULT_METHOD)),
             ),
-            parameters.advanced(
-                parameters.sensor(tr("Whose MTF tells a method which detail the multispectral raster lacks."))
-            ),
+            parameters.sensor(tr("Whose MTF tells a method which detail the multispectral raster lacks.")),
             *parameters.masking(),
             parameters.raster_destination("OUTPUT", tr("Fused"), tr("A GeoTIFF."), optional=False),
         ]
 
     def read(self, inputs: Inputs) -> Values:
         return {**inputs.pan_pair(), "method": METHODS[inputs.choice("METHOD")].key}
+
+    def work(self, arguments: Values, outputs: Destinations, walk: Walk) -> Values:
+        fused = tr("fused by {method}", method=tr(find_method(arguments["method"]).label))
+        outputs.call("OUTPUT", layer_name(name_of(arguments["multispectral"]), fused))
+        return super().work(arguments, outputs, walk)

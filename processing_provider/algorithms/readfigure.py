@@ -13,7 +13,9 @@ from ...rsiqa_plugin.tools.readfigure.read import read_figure
 from ...rsiqa_plugin.tools.reports import write_report
 from .. import parameters
 from ..destinations import Destinations
+from ..groups import Group
 from ..inputs import Inputs
+from ..names import layer_name, name_of
 from ..ramps import named_ramp
 from ..styles import style_in_ramp
 from ..tool import Tool, Values
@@ -22,6 +24,8 @@ from ..tool import Tool, Values
 class ReadFigure(Tool):
     ID = "readfigure"
     TITLE = phrase("Read a published map")
+    GROUP = Group.UTILITIES
+    SHOWN = ("INPUT", "VALUE_MIN", "VALUE_MAX", "LOG_SCALE", "LIKE", "EXTENT")
     HELP = (
         phrase("Reads a picture of a coloured map back into a georeferenced grid of values."),
         phrase(
@@ -76,8 +80,8 @@ class ReadFigure(Tool):
                     "a colour-map file."
                 ),
             ),
-            parameters.advanced(parameters.text("FRAME", tr("The map's frame"), box_help)),
-            parameters.advanced(parameters.text("COLOUR_BAR", tr("The colour bar"), box_help)),
+            parameters.text("FRAME", tr("The map's frame"), box_help),
+            parameters.text("COLOUR_BAR", tr("The colour bar"), box_help),
             parameters.raster_destination(
                 "OUTPUT", tr("Values"), tr("A GeoTIFF, with NoData where nothing was read."), optional=True
             ),
@@ -113,7 +117,11 @@ class ReadFigure(Tool):
         for line in (summary, *found.notes):
             outputs.feedback.pushInfo(line)
         if outputs.wants("OUTPUT"):
-            outputs.style("OUTPUT", partial(style_in_ramp, found.ramp), found.name)
+            outputs.style(
+                "OUTPUT",
+                partial(style_in_ramp, found.ramp),
+                layer_name(name_of(arguments["source"]), tr("Values")),
+            )
         if outputs.wants("OUTPUT_HTML"):
             write_report(found, paths["OUTPUT_HTML"])
         return {"READ_FRACTION": found.read_fraction, "SUMMARY": summary}

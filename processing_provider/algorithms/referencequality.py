@@ -7,6 +7,7 @@ from ...rsiqa_plugin.core.reference.measures import SCORES
 from ...rsiqa_plugin.core.reference.scoring import BLOCK_SIZE, SMALLEST_BLOCK
 from ...rsiqa_plugin.tools.referencequality.assess import assess_reference_quality
 from .. import parameters
+from ..groups import Group
 from ..inputs import Inputs
 from ..scoring import ScoringTool
 from ..tool import Values
@@ -14,7 +15,9 @@ from ..tool import Values
 
 class ReferenceQuality(ScoringTool):
     ID = "referencequality"
-    TITLE = phrase("Quality against a reference (SSIM, SAM, Q2n)")
+    TITLE = phrase("Compare with a reference (SSIM, SAM, Q2n)")
+    GROUP = Group.COMPARE
+    SHOWN = ("INPUT", "REFERENCE", "AREA", "COREGISTER", "MATCH_LEVELS")
     HELP = (
         phrase(
             "Gives the standard indexes of a compressed, denoised, mosaicked or sharpened raster against "
@@ -25,7 +28,7 @@ class ReferenceQuality(ScoringTool):
             "If their grids differ, the reference is brought to the input's."
         ),
     )
-    TAGS = "compare,ssim,psnr,rmse,sam,ergas,scc,q2n,uiqi,difference,wald,shift,gain,offset"
+    TAGS = "quality,compare,ssim,psnr,rmse,sam,ergas,scc,q2n,uiqi,difference,wald,shift,gain,offset"
     SCORES = SCORES
     ASSESS = staticmethod(assess_reference_quality)
 

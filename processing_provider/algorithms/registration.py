@@ -24,14 +24,18 @@ from .. import parameters
 from ..arrows import style_arrows
 from ..destinations import Destinations
 from ..features import Schema
+from ..groups import Group
 from ..inputs import Inputs
+from ..names import layer_name, name_of
 from ..scoring import ScoringTool
 from ..tool import Values
 
 
 class Registration(ScoringTool):
     ID = "registration"
-    TITLE = phrase("Position against a reference (shift, CE90)")
+    TITLE = phrase("Measure position error (shift, CE90)")
+    GROUP = Group.CHECK
+    SHOWN = ("INPUT", "REFERENCE", "AREA")
     HELP = (
         phrase(
             "Measures how far a raster lies from a reference, in metres, and can correct its georeferencing."
@@ -77,14 +81,14 @@ class Registration(ScoringTool):
             ),
             parameters.band("BAND", tr("Band"), "INPUT", by_default),
             parameters.band("REFERENCE_BAND", tr("Reference band"), "REFERENCE", by_default),
-            parameters.advanced(block_size),
-            parameters.advanced(max_shift),
+            block_size,
+            max_shift,
         ]
 
     def initAlgorithm(self, configuration: Values | None = None) -> None:
         super().initAlgorithm(configuration)
         # The arrows are this tool's map, and would lie under the blocks.
-        self.parameterDefinition("OUTPUT_RASTER").setCreateByDefault(False)
+        self.parameterDefinition("OUTPUT_SCORES").setCreateByDefault(False)
         points = tr(
             "The tie points as arrows. DX and DY are their displacements, LENGTH is the length of that, "
             "and RESIDUAL is what the mean shift leaves of it."
@@ -95,8 +99,8 @@ class Registration(ScoringTool):
             tr("Aligned raster"),
             tr("The input with its georeferencing corrected by the mean shift. No pixel is resampled."),
             optional=True,
+            by_default=False,
         )
-        aligned.setCreateByDefault(False)
         self.addParameter(aligned)
 
     def read(self, inputs: Inputs) -> Values:
@@ -111,9 +115,11 @@ class Registration(ScoringTool):
         }
 
     def extras(self, assessment: Assessment, outputs: Destinations, walk: Walk) -> Values:
+        name = name_of(*assessment.sources)
         if outputs.wants("OUTPUT_ALIGNED"):
             if assessment.features:
                 write_aligned(assessment, outputs.paths["OUTPUT_ALIGNED"], walk=walk)
+                outputs.call("OUTPUT_ALIGNED", layer_name(name, tr("Aligned raster")))
             else:
                 outputs.withdraw("OUTPUT_ALIGNED")
                 outputs.feedback.pushInfo(tr("OUTPUT_ALIGNED was not written, since no shift was measured."))
@@ -123,5 +129,7 @@ class Registration(ScoringTool):
             lengths = [each.values["LENGTH"] for each in assessment.features]
             usual = float(np.percentile(lengths, 90)) if lengths else 0
             unit = tr(assessment.described["CE90"].unit)
-            outputs.style("OUTPUT_POINTS", partial(style_arrows, usual, unit), tr("displacement"))
+            outputs.style(
+                "OUTPUT_POINTS", partial(style_arrows, usual, unit), layer_name(name, tr("displacement"))
+            )
         return {}

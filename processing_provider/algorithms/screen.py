@@ -14,16 +14,20 @@ from ...rsiqa_plugin.tools.reports import write_report
 from ...rsiqa_plugin.tools.screen.archive import COLUMNS, VERDICT_LABELS, screen
 from ...rsiqa_plugin.tools.screen.footprint import FOOTPRINT_CRS
 from .. import parameters
+from ..deliveries import style_archive_footprints
 from ..destinations import Destinations
 from ..features import Schema
+from ..groups import Group
 from ..inputs import Inputs
-from ..styles import style_verdicts
+from ..names import layer_name
 from ..tool import Tool, Values
 
 
 class Screen(Tool):
     ID = "screen"
-    TITLE = phrase("Screen an archive")
+    TITLE = phrase("Screen an archive for blur and noise")
+    GROUP = Group.CHECK
+    SHOWN = ("FOLDER", "RECURSIVE", "INPUTS", "MIN_QUALITY")
     HELP = (
         phrase("Scores every raster in a folder or a list against thresholds, and shows which to reject."),
         phrase(
@@ -70,17 +74,15 @@ class Screen(Tool):
             min_quality,
             parameters.number("MAX_BLUR", tr("Most blur (pixels)"), unchecked, minValue=0),
             parameters.number("MIN_SNR", tr("Lowest signal-to-noise ratio"), unchecked, minValue=0),
-            parameters.advanced(
-                parameters.text(
-                    "BANDS",
-                    tr("Bands"),
-                    tr("Band numbers, such as 1,2,3. If empty, all but a true alpha band."),
-                )
+            parameters.text(
+                "BANDS",
+                tr("Bands"),
+                tr("Band numbers, such as 1,2,3. If empty, all but a true alpha band."),
             ),
             parameters.data_range(tr("each band")),
             *parameters.masking(),
-            parameters.advanced(scheduler),
-            parameters.advanced(resume),
+            scheduler,
+            resume,
             parameters.sink(
                 "OUTPUT_SCORES",
                 tr("Footprints"),
@@ -144,5 +146,7 @@ class Screen(Tool):
                 for row, ring in zip(screening.rows, screening.footprints)
             )
             outputs.write_features("OUTPUT_SCORES", schema, rows)
-            outputs.style("OUTPUT_SCORES", style_verdicts, screening.subject)
+            outputs.style(
+                "OUTPUT_SCORES", style_archive_footprints, layer_name(screening.subject, tr("Footprints"))
+            )
         return {**screening.counts, "SUMMARY": screening.summary}

@@ -9,6 +9,7 @@ from ...rsiqa_plugin.core.scene.subject import BLOCK_SIZE, BLUR_WEIGHT, SMALLEST
 from ...rsiqa_plugin.report.common import OTHER_FAULTS
 from ...rsiqa_plugin.tools.wnss.assess import assess_wnss
 from .. import parameters
+from ..groups import Group
 from ..inputs import Inputs
 from ..scoring import ScoringTool
 from ..tool import Values
@@ -16,7 +17,9 @@ from ..tool import Values
 
 class Wnss(ScoringTool):
     ID = "wnss"
-    TITLE = phrase("Image quality without a reference (WNSS)")
+    TITLE = phrase("Find blur and noise (WNSS)")
+    GROUP = Group.CHECK
+    SHOWN = ("INPUT", "BANDS", "AREA", "MASK")
     HELP = (
         phrase("Tells whether a scene is blurred or noisy, and maps where, from the scene alone."),
         phrase(
@@ -56,8 +59,8 @@ class Wnss(ScoringTool):
                 minValue=SMALLEST_SIDE,
             ),
             parameters.data_range(tr("each band")),
-            parameters.advanced(wavelet),
-            parameters.advanced(blur_weight),
+            wavelet,
+            blur_weight,
         ]
 
     def read(self, inputs: Inputs) -> Values:

@@ -33,7 +33,7 @@ class Similarity(SummedMeasure[Pictures, PictureTile]):
                 "From 0 to 1: the share of the two pictures' colours that coincide, averaged over the blocks."
             ),
             source=WANG_2013,
-            breaks=(0.6, 0.7, 0.8, 0.9),
+            breaks=(0.2, 0.4, 0.6, 0.8),
         ),
     )
 

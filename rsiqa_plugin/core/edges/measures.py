@@ -10,7 +10,8 @@ RER = Score(
     phrase("Relative edge response"),
     Better.HIGHER,
     phrase("The share of an edge's step that is climbed within one pixel, centred on the edge."),
-    breaks=(0.3, 0.4, 0.5, 0.6),
+    # Those of BLUR_SIGMA: the responses of Gaussians of 3, 2, 1.2 and 0.8 pixels.
+    breaks=(0.13, 0.2, 0.32, 0.47),
 )
 FWHM = Score(
     "FWHM",

@@ -42,7 +42,7 @@ FIDELITY = Score(
     phrase("Fidelity"),
     Better.HIGHER,
     phrase("Judge by this: how well the raster explains both of its inputs, up to 1. Over 0.9 is sound."),
-    breaks=(0.7, 0.8, SOUND, 0.95),
+    breaks=(0.6, 0.7, 0.8, SOUND),
     leads=True,
 )
 

@@ -112,10 +112,13 @@ def check_settings(shape: Shape, block_size: int, max_shift: float) -> None:
         )
 
 
-def described(*, in_metres: bool) -> tuple[Score, ...]:
+def described(*, in_metres: bool, pixel: float = 1.0) -> tuple[Score, ...]:
+    """The classes of the map end at 1, 2, 4 and 8 times the side of a matched `pixel`."""
+    breaks = tuple(float(f"{pixel:.2g}") * times for times in (1, 2, 4, 8))
+    scores = tuple(replace(each, breaks=breaks) if each.key == "RMSE_H" else each for each in SCORES)
     if in_metres:
-        return SCORES
-    across, up, *others = (replace(each, unit=PIXELS) if each.unit else each for each in SCORES)
+        return scores
+    across, up, *others = (replace(each, unit=PIXELS) if each.unit else each for each in scores)
     return (
         replace(across, label=phrase("Shift to the right")),
         replace(up, label=phrase("Shift up")),
@@ -149,7 +152,12 @@ def accuracy(found: Displacements) -> Result:
             Feature(dict(zip(POINT_FIELDS, values)), Geometry.POINT, [place])
             for values, place in zip(fields, found.places.tolist())
         ],
-        evidence={"tie_places": found.places, "tie_moves": found.moves, "pixel_shift": found.pixel_shift},
+        evidence={
+            "tie_places": found.places,
+            "tie_moves": found.moves,
+            "pixel_shift": found.pixel_shift,
+            "pixel": np.array(found.pixel),
+        },
     )
 
 

@@ -80,6 +80,7 @@ class Ssim(BandwiseMeasure):
                 "apart."
             ),
             source=WANG_2004,
+            breaks=(0.5, 0.7, 0.85, 0.95),
         ),
     )
     margin = RADIUS

@@ -92,10 +92,13 @@ def assess_registration(
         blocks=_blocks(result, grid, thumbnail) if blocks else {},
         notes=[*test.notes, *result.notes, *why_undefined],
     )
+    scores = described(
+        in_metres=bool(result.evidence["in_metres"]), pixel=float(result.evidence.get("pixel", 1))
+    )
     return Assessment(
         **vars(result),
         tool="registration",
-        described=by_key([*described(in_metres=bool(result.evidence["in_metres"])), *Coverage.scores]),
+        described=by_key([*scores, *Coverage.scores]),
         columns=_COLUMNS,
         layout=BlockLayout(test.grid, grid),
         sources=(test.source, other.source),

@@ -1,0 +1,1 @@
+"""Generated imagery, so that RSIQA can be tried with no data."""
