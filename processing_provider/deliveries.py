@@ -14,7 +14,7 @@ from .symbols import add_outline, apply_labels, apply_rules, fill, labels, looke
 
 # Each verdict's fill opacity, line width and line pattern, so that colour is not all that tells it.
 _LOOKS = {
-    "FAILED": (0.4, 0.8, "solid"),
+    "FAILED": (0.35, 0.8, "solid"),
     "REVIEW": (0.2, 0.6, "dash"),
     "SKIPPED": (0.2, 0.4, "dot"),
     "PASSED": (0.0, 0.3, "solid"),
@@ -36,6 +36,9 @@ def _style_footprints(layer: QgsVectorLayer, words: dict[str, str], colours: dic
     for rank, (verdict, (opacity, width, pattern)) in enumerate(_LOOKS.items()):
         if verdict in words:
             symbol = add_outline(fill(colours[verdict], opacity), colours[verdict], width, pattern)
+            if verdict == "FAILED":
+                # To some eyes its red is the colour of the ground.
+                symbol.insertSymbolLayer(1, fill("white", 0.6, "diagonal_x").takeSymbolLayer(0))
             # Where footprints overlap, the worse is drawn on top.
             for part in symbol.symbolLayers():
                 part.setRenderingPass(len(_LOOKS) - rank)

@@ -6,6 +6,7 @@ import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from types import TracebackType
+from pathlib import Path
 from typing import Any
 
 from qgis.core import (
@@ -25,6 +26,7 @@ from ..rsiqa_plugin.raster.geopackage import description_of
 from ..rsiqa_plugin.raster.staging import Staging, input_error, same_file, writing
 from ..rsiqa_plugin.raster.writer import check_raster_path
 from .features import Schema, Table, address_of, file_for, fill, write_file
+from .names import is_scratch
 from .styles import restyle_when_loaded, save_style
 from .typed import evaluated, is_set
 
@@ -190,11 +192,13 @@ class Destinations:
         return None
 
     def call(self, name: str, title: str) -> None:
-        """Name an output's layer, unless a script or a model has named it. QGIS prefers a file's own name."""
+        """Name an output's layer, unless the user has named it or its file."""
         details = self._loading(name)
         # A shipped model's output comes with the parameter's name.
         if details and details.name in (name, self.algorithm.parameterDefinition(name).description()):
-            details.name = title
+            path, _, table = self.results[name].partition("|layername=")
+            is_chosen = name in self.paths and not is_scratch(path)
+            details.name = (table or Path(path).stem) if is_chosen else title
 
     def put_on_top(self, name: str) -> None:
         """Above the other outputs. Before 3.32, QGIS ignores this and stacks them by their addresses."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from qgis.core import QgsPalLayerSettings, QgsVectorLayer
 
@@ -12,7 +12,7 @@ from ..rsiqa_plugin.core.language import tr, with_colon
 from ..rsiqa_plugin.tools.inspection.outlined import FAULT_COLOURS
 from .symbols import add_outline, apply_labels, apply_rules, fill, labels, looked_up
 
-_LINES = {Status.FAILED: (0.7, "solid"), Status.REVIEW: (0.45, "dash")}
+_LINES = {Status.FAILED: (0.7, "solid"), Status.REVIEW: (0.5, "dash")}
 
 
 def style_faults(
@@ -31,7 +31,19 @@ def style_faults(
         if (fault.id, status.name) in present
     ]
     apply_rules(layer, rules)
-    names = labels(looked_up("FAULT", {fault.id: tr(fault.label) for fault in faults}))
+    words = looked_up("FAULT", {fault.id: tr(fault.label) for fault in faults})
+    repeats = ", ".join(map(str, _repeats(layer)))
+    names = labels(f"if($id IN ({repeats}), NULL, {words})" if repeats else words)
     # Along the outline, so that the fault itself is not covered.
     names.placement = QgsPalLayerSettings.Line
     apply_labels(layer, names)
+
+
+def _repeats(layer: QgsVectorLayer) -> Iterator[int]:
+    """The ids of the features that show an earlier one's fault in the same place, as in another band."""
+    seen = set()
+    for feature in layer.getFeatures():
+        place = feature["FAULT"], bytes(feature.geometry().asWkb())
+        if place in seen:
+            yield feature.id()
+        seen.add(place)

@@ -12,12 +12,16 @@ from ..rsiqa_plugin.core.score import Score
 from ..rsiqa_plugin.raster.source import Source
 
 
+def is_scratch(path: str) -> bool:
+    """Whether Processing chose this file's name, and not the user."""
+    return os.path.normpath(path).startswith(os.path.normpath(QgsProcessingUtils.tempFolder()) + os.sep)
+
+
 def name_of(*sources: Source) -> str:
     """That of the first which the user knows: a model's intermediate file is called only OUTPUT."""
-    temporary = os.path.normpath(QgsProcessingUtils.tempFolder()) + os.sep
-    known = (each for each in sources if each.name or not os.path.normpath(each.path).startswith(temporary))
+    known = (each for each in sources if each.name or not is_scratch(each.path))
     source = next(known, sources[0])
-    return source.label if source.name else re.sub(r"(?<=.)\.[A-Za-z]\w{1,4}$", "", source.label)
+    return source.label if source.name else _stem(source.label)
 
 
 def layer_name(subject: str, content: str) -> str:
@@ -27,5 +31,8 @@ def layer_name(subject: str, content: str) -> str:
 
 def score_name(score: Score, *sources: Source) -> str:
     """Where one map holds the scores of several rasters, it is named after the one that is drawn."""
-    drawn = [source for source in sources if source.label == score.subject]
-    return layer_name(name_of(*(drawn or sources)), tr(score.label))
+    return layer_name(_stem(score.subject) or name_of(*sources), tr(score.label))
+
+
+def _stem(name: str) -> str:
+    return re.sub(r"(?<=.)\.[A-Za-z]\w{1,4}$", "", name)

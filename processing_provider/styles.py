@@ -16,9 +16,11 @@ from qgis.core import (
     QgsProcessingContext,
     QgsProcessingFeedback,
     QgsProcessingLayerPostProcessorInterface,
+    QgsProperty,
     QgsRasterLayer,
     QgsRasterShader,
     QgsSingleBandPseudoColorRenderer,
+    QgsSymbol,
     QgsVectorLayer,
 )
 from qgis.PyQt.QtGui import QColor
@@ -84,7 +86,12 @@ def field_reference(layer: QgsVectorLayer, key: str) -> str:
 
 
 def style_blocks(legend: Sequence[LegendClass], key: str, layer: QgsVectorLayer) -> None:
-    apply_rules(layer, _class_rules(legend, field_reference(layer, key), are_zones=False))
+    """A block that lies mostly off the imagery, as on a collar of NoData, is drawn faintly."""
+    rules = list(_class_rules(legend, field_reference(layer, key), are_zones=False))
+    percent = f"clamp(20, 200 * {field_reference(layer, 'VALID_FRACTION')}, 100)"
+    for _, _, symbol in rules:
+        symbol.setDataDefinedProperty(QgsSymbol.Property.PropertyOpacity, QgsProperty.fromExpression(percent))
+    apply_rules(layer, rules)
 
 
 def style_zones(legend: Sequence[LegendClass], from_last: int, layer: QgsVectorLayer) -> None:

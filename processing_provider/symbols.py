@@ -36,11 +36,10 @@ def fill(colour: str = "white", opacity: float = 0, pattern: str = "solid") -> Q
 
 
 def add_outline(symbol: QgsSymbol, colour: str, width: float, pattern: str = "solid") -> QgsSymbol:
-    """`width` is in millimetres. A dark casing keeps the line visible on any ground."""
-    for own_colour, own_width, style in (
-        (CASING, width + min(width, 0.35), "solid"),
-        (colour, width, pattern),
-    ):
+    """`width` is in millimetres. A dark casing, and white between dashes, keep it visible on any ground."""
+    gaps = [] if pattern == "solid" else [("white", width, "solid")]
+    casing = (CASING, width + min(width, 0.35), "solid")
+    for own_colour, own_width, style in (casing, *gaps, (colour, width, pattern)):
         line = QgsLineSymbol.createSimple({"color": own_colour, "width": str(own_width), "line_style": style})
         symbol.appendSymbolLayer(line.takeSymbolLayer(0))
     return symbol

@@ -134,5 +134,5 @@ class FusionQuality(ScoringTool):
 
 
 def _multispectral_name(assessment: Assessment) -> str:
-    """Its source follows those of the candidates."""
-    return name_of(*assessment.sources[len(assessment.rows) :])
+    """Its source follows those of the candidates and the pan."""
+    return name_of(assessment.sources[-1])

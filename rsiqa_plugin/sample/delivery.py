@@ -1,4 +1,4 @@
-"""The landscape as a delivery of three by three tiles: two are faulty, one has a hole, and one is missing."""
+"""The landscape as a delivery of three by three tiles: one each is noisy, striped, holed and missing."""
 
 from __future__ import annotations
 
@@ -12,12 +12,12 @@ from ..core.numerics.arrays import Array
 from ..core.numerics.windows import Window
 from ..raster.images import write_image
 from ..raster.staging import writing
-from .landscape import SIDE, blurred
+from .landscape import SIDE
 from .scene import EPSG, RGB, add_stripes, as_bytes, grid_of
 
 _TILE = SIDE // 3
 # Tiles are named by a letter for the row and a number for the column.
-_BLURRED, _STRIPED, _HOLED, _MISSING = "A3", "B1", "C2", "C3"
+_NOISY, _STRIPED, _HOLED, _MISSING = "A2", "B1", "C2", "C3"
 _HOLE = Window(260, 60, 400, 220)
 
 
@@ -30,9 +30,7 @@ def write_tiles(ground: Array, path_for: Callable[[str], str]) -> None:
             continue
         part = Window(row * _TILE, column * _TILE, (row + 1) * _TILE, (column + 1) * _TILE)
         scene = part.cut(ground)
-        if name == _BLURRED:
-            scene = np.array([blurred(plane, 2.5) for plane in scene])
-        values = as_bytes(scene + rng.normal(0, 0.8, scene.shape))
+        values = as_bytes(scene + rng.normal(0, 20 if name == _NOISY else 0.8, scene.shape))
         if name == _STRIPED:
             add_stripes(values[1])
         if name == _HOLED:

@@ -54,7 +54,8 @@ def use_dialog(tool, inputs):
     dialog.runButton().click()
     wait(lambda: finished and dialog.runButton().isEnabled())
     photograph(dialog, f"log-{tool}")
-    layers = [layer for key, layer in project.mapLayers().items() if key not in earlier]
+    from_the_top = [node.layer() for node in project.layerTreeRoot().findLayers()]
+    layers = [layer for layer in from_the_top if layer.id() not in earlier]
     styles = sorted(layer.renderer().type() for layer in layers if layer.isSpatial())
     SEEN["dialogs"][tool] = {
         "succeeded": finished[0],

@@ -10,7 +10,7 @@ from scripts.package import ROOT, write_zip
 from scripts.qgis_process import private_environment
 from tests.support.rasters import pan_pair
 from tests.support.shared import DATA
-from tests.support.tools import INPUTS, REPORTING, inputs_of
+from tests.support.tools import INPUTS, OF_MANY, REPORTING, inputs_of
 
 # So that QGIS asks no host for news or updates.
 _OFFLINE = r"""
@@ -27,7 +27,7 @@ automatically-check-for-updates=false
 def test_a_new_user_in_the_desktop(tmp_path):
     layers = pan_pair(tmp_path, side=768)[::-1]
     models = dict.fromkeys(("comparepansharpening", "waldprotocol"), inputs_of("pansharpen", tmp_path))
-    tools = {**{tool: inputs_of(tool, tmp_path) for tool in INPUTS}, **models}
+    tools = {**{tool: inputs_of(tool, tmp_path) for tool in INPUTS}, **models, "sample": {}}
     product = next(map(str, DATA.glob("products/LC08*/*_MTL.txt")), "")
     plan = {"zip": str(write_zip(tmp_path)), "layers": layers, "tools": tools, "product": product}
     (tmp_path / "plan.json").write_text(json.dumps(plan))
@@ -53,11 +53,15 @@ def test_a_new_user_in_the_desktop(tmp_path):
     assert not seen.get("error"), seen["error"]
     assert {tool: each["succeeded"] for tool, each in seen["dialogs"].items()} == dict.fromkeys(tools, True)
     rules, ramp = "RuleRenderer", "singlebandpseudocolor"
-    styles = {tool: [rules] for tool in ("screen", "registration", "inspect")}
-    styles.update(accept=[rules, rules], edgeresponse=[rules, ramp], compareset=[])
+    styles = {"accept": [rules, rules], "readfigure": [ramp], "compareset": []}
     for tool in (*REPORTING, "waldprotocol"):
-        assert seen["dialogs"][tool]["styles"] == styles.get(tool, [ramp])
-    assert seen["dialogs"]["wnss"]["layers"] == ["Block raster: Quality"]
+        assert seen["dialogs"][tool]["styles"] == styles.get(tool, [rules])
+    assert seen["dialogs"]["wnss"]["layers"] == ["truth: quality"]
+    assert seen["dialogs"]["sample"]["layers"] == ["sample: faults", "sample"]
+    for tool in tools.keys() - {"sample", *OF_MANY}:
+        assert all(
+            name.startswith(("truth: ", "ms: ", "pan: ")) for name in seen["dialogs"][tool]["layers"]
+        ), tool
     assert len(seen["dialogs"]["comparepansharpening"]["layers"]) == 2
     assert not product or seen["product"]
     assert seen["model"] == [True, 15, True] and seen["unloaded"]

@@ -1,6 +1,6 @@
 from pathlib import Path
 
-from qgis.core import QgsApplication
+from qgis.core import QgsApplication, QgsProcessingModelAlgorithm
 
 from tests.support.tools import TOOLS
 
@@ -16,7 +16,7 @@ def test_it_unloads_and_loads_again(plugin):
 
 def test_every_tool_has_an_icon_and_help_on_every_parameter(plugin):
     for tool in QgsApplication.processingRegistry().providerById("rsiqa").algorithms():
-        assert Path(tool.svgIconPath()).is_file() or tool.groupId() == "models"
+        assert Path(tool.svgIconPath()).is_file() or isinstance(tool, QgsProcessingModelAlgorithm)
         assert not tool.icon().pixmap(24).isNull()
         assert len(tool.shortHelpString()) > 100
         assert [each.name() for each in tool.parameterDefinitions() if not each.help()] == []
@@ -24,4 +24,31 @@ def test_every_tool_has_an_icon_and_help_on_every_parameter(plugin):
 
 def test_the_shared_tests_list_every_tool(plugin):
     tools = QgsApplication.processingRegistry().providerById("rsiqa").algorithms()
-    assert {tool.name() for tool in tools if tool.groupId() != "models"} == set(TOOLS)
+    names = {tool.name() for tool in tools if not isinstance(tool, QgsProcessingModelAlgorithm)}
+    # The sample takes no input.
+    assert names == {*TOOLS, "sample"}
+
+
+def test_the_toolbox_reads_by_job(plugin):
+    groups = {}
+    for tool in QgsApplication.processingRegistry().providerById("rsiqa").algorithms():
+        groups.setdefault(tool.group(), set()).add(tool.name())
+    assert groups == {
+        "Check imagery": {"sample", "inspect", "accept", "wnss", "screen", "edgeresponse", "registration"},
+        "Compare": {"referencequality", "compareset", "coloursimilarity", "checkfigure"},
+        "Pan-sharpening": {"pansharpen", "fusionquality", "comparepansharpening", "waldprotocol"},
+        "Utilities": {"degrade", "readfigure"},
+    }
+
+
+def test_a_dialog_shows_few_parameters_and_all_that_must_be_given(plugin):
+    for listed in QgsApplication.processingRegistry().providerById("rsiqa").algorithms():
+        tool = listed.create()
+        inputs = [each for each in tool.parameterDefinitions() if not each.isDestination()]
+        shown = {each.name() for each in inputs if not each.flags() & each.Flag.FlagAdvanced}
+        needed = {
+            each.name()
+            for each in inputs
+            if each.defaultValue() is None and not each.flags() & each.Flag.FlagOptional
+        }
+        assert needed <= shown == set(listed.SHOWN) and len(shown) <= 6, tool.name()
