@@ -112,6 +112,7 @@ class Accept(Tool):
                 "OUTPUT_FAULTS", Schema.of(FAULT_COLUMNS, Geometry.POLYGON, crs), found.places
             )
             outputs.style("OUTPUT_FAULTS", style_delivery_faults, layer_name(found.subject, tr("Faults")))
+            outputs.put_on_top("OUTPUT_FAULTS")
         return {**numbers, "SUMMARY": found.summary}
 
 

@@ -17,7 +17,7 @@ from .scene import EPSG, RGB, add_stripes, as_bytes, grid_of
 
 _TILE = SIDE // 3
 # Tiles are named by a letter for the row and a number for the column.
-_NOISY, _STRIPED, _HOLED, _MISSING = "A2", "B1", "C2", "C3"
+_NOISY, _STRIPED, _HOLED, _MISSING = "A3", "B1", "C2", "C3"
 _HOLE = Window(260, 60, 400, 220)
 
 
