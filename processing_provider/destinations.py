@@ -5,8 +5,8 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from types import TracebackType
 from pathlib import Path
+from types import TracebackType
 from typing import Any
 
 from qgis.core import (
