@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
 from types import TracebackType
 from typing import Any
 
@@ -25,6 +26,7 @@ from ..rsiqa_plugin.raster.geopackage import description_of
 from ..rsiqa_plugin.raster.staging import Staging, input_error, same_file, writing
 from ..rsiqa_plugin.raster.writer import check_raster_path
 from .features import Schema, Table, address_of, file_for, fill, write_file
+from .names import is_scratch
 from .styles import restyle_when_loaded, save_style
 from .typed import evaluated, is_set
 
@@ -90,6 +92,9 @@ class Destinations:
         kind = definition.type()
         if kind == "sink":
             self._reserve_sink(name, is_table=not definition.hasGeometry())
+            return
+        if kind == "folderDestination":
+            self.results[name] = self.algorithm.parameterAsFileOutput(self.parameters, name, self.context)
             return
         if kind == "fileDestination":
             path = self.algorithm.parameterAsFileOutput(self.parameters, name, self.context)
@@ -180,16 +185,34 @@ class Destinations:
                 self.check_cancel()
             yield row
 
-    def style(self, name: str, apply: Callable[[QgsMapLayer], None], shows: str) -> None:
-        """Style an output as it is loaded, and save the style with its file.
+    def _loading(self, name: str) -> QgsProcessingContext.LayerDetails | None:
+        address = self.results.get(name)
+        if address and self.context.willLoadLayerOnCompletion(address):
+            return self.context.layerToLoadOnCompletionDetails(address)
+        return None
+
+    def call(self, name: str, title: str) -> None:
+        """Name an output's layer, unless the user has named it or its file."""
+        details = self._loading(name)
+        # A shipped model's output comes with the parameter's name.
+        if details and details.name in (name, self.algorithm.parameterDefinition(name).description()):
+            path, _, table = self.results[name].partition("|layername=")
+            is_chosen = name in self.paths and not is_scratch(path)
+            details.name = (table or Path(path).stem) if is_chosen else title
+
+    def put_on_top(self, name: str) -> None:
+        """Above the other outputs. Before 3.32, QGIS ignores this and stacks them by their addresses."""
+        if details := self._loading(name):
+            details.layerSortKey = 1
+
+    def style(self, name: str, apply: Callable[[QgsMapLayer], None], title: str) -> None:
+        """Name and style an output as it is loaded, and save the style with its file.
 
         Both are needed: Processing ignores a saved style, and it loads only some outputs.
         """
-        if self.context.willLoadLayerOnCompletion(self.results[name]):
-            details = self.context.layerToLoadOnCompletionDetails(self.results[name])
+        self.call(name, title)
+        if details := self._loading(name):
             restyle_when_loaded(details, apply)
-            if details.name == self.algorithm.parameterDefinition(name).description():
-                details.name += f": {shows}"
         path = self.paths.get(name)
         if not path or path.startswith("/vsi"):
             return
