@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 from ..core.language import phrase, tr
-from ..core.score import formatted
+from ..core.score import RASTER_UNITS, Better, Score, formatted
 from ..results.assessment import Assessment
 from .parts import Page, ScoreLine, Section, Table
 
@@ -13,6 +14,7 @@ OTHER_FAULTS = phrase(
     "This verdict is on blur and noise. For stripes, holes, cloud, exposure and the other faults, use "
     "Inspect an image (rsiqa:inspect) or Accept a delivery (rsiqa:accept)."
 )
+MAIN_SCORES = 4
 
 
 def framed(
@@ -20,24 +22,54 @@ def framed(
     *,
     title: str,
     subject: str,
+    picture: Section | None,
+    main: Sequence[str],
     sections: Sequence[Section],
 ) -> Page:
+    """`main` is as for `main_and_other`."""
     scores = [assessment.described[key] for key in assessment.scores]
-    lines = {
-        s: ScoreLine(s.title, s.key, formatted(assessment.scores[s.key]), tr(s.better.value), tr(s.reading))
-        for s in scores
-    }
+    first, others = main_and_other(scores, assessment.scores, main)
     return Page(
         title=title,
         subject=subject,
         verdict=assessment.verdict,
-        scores=[line for score, line in lines.items() if not score.is_minor],
-        minor_scores=[line for score, line in lines.items() if score.is_minor],
+        picture=picture,
+        scores=first,
         sections=sections,
+        other_scores=others,
         facts=[*assessment.inputs, *assessment.settings],
         notes=assessment.notes,
         references=list(dict.fromkeys(score.source for score in scores if score.source)),
     )
+
+
+def main_and_other(
+    scores: Iterable[Score], values: Mapping[str, float | None], main: Sequence[str]
+) -> tuple[list[ScoreLine], list[ScoreLine]]:
+    """`main` lists keys from the most telling down. One that is undefined gives way to the next."""
+    lines = {
+        score.key: score_line(score, values[score.key]) for score in sorted(scores, key=lambda s: s.is_minor)
+    }
+    defined = [key for key in main if values.get(key) is not None]
+    first = [lines.pop(key) for key in (defined or main)[:MAIN_SCORES]]
+    return first, list(lines.values())
+
+
+def score_line(score: Score, value: float | None) -> ScoreLine:
+    direction = "" if score.better is Better.NEITHER else tr(score.better.value)
+    return ScoreLine(score.title, score.key, formatted(value), tr(score.reading), direction)
+
+
+def unit_of(assessment: Assessment) -> str:
+    """That of the rasters' values. Empty if their files do not say."""
+    return str(assessment.evidence.get("unit", ""))
+
+
+def in_unit(described: Mapping[str, Score], unit: str) -> dict[str, Score]:
+    """With the unit's name, if it is known, in place of "raster units"."""
+    # A score's unit passes through `tr`, which reads braces as fields.
+    name = unit.replace("{", "{{").replace("}", "}}") or RASTER_UNITS
+    return {key: replace(s, unit=name) if s.unit == RASTER_UNITS else s for key, s in described.items()}
 
 
 def pair_captions(assessment: Assessment) -> tuple[str, str]:

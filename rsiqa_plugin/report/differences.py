@@ -28,9 +28,7 @@ def difference_map(difference: Array, grid: Grid, caption: str, unit: str = "") 
     )
 
 
-def scatter_plot(
-    test: Array, reference: Array, caption: str, unit: str = "", size: tuple[float, float] = (6.4, 4.6)
-) -> Figure:
+def scatter_plot(test: Array, reference: Array, caption: str, unit: str = "") -> Figure:
     valid = np.isfinite(test) & np.isfinite(reference)
     step = max(int(valid.sum()) // 400_000, 1)
     x = reference[valid][::step].astype(float)
@@ -64,5 +62,5 @@ def scatter_plot(
             low=low,
             high=high,
         ),
-        size,
+        (4.6, 3.5),
     )

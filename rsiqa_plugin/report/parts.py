@@ -11,6 +11,7 @@ from ..core.errors import RsiqaError
 from ..core.findings import Verdict
 from ..core.language import language, tr
 from ..version import VERSION
+from .wrapping import is_unbreakable, pieces
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,7 @@ class Swatch:
     colour: str
     label: str
     hatched: bool = False
+    opacity: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -77,19 +79,28 @@ class ScoreLine:
     title: str
     key: str
     value: str
-    direction: str
     reading: str
+    direction: str = ""
+    """Which values are better, if any are."""
+    mark: str = ""
+    """As for a row of a `Table`."""
 
 
 @dataclass(frozen=True)
 class Page:
+    """The template shows every page in one order: verdict, picture, scores, sections and other scores."""
+
     title: str
     subject: str
     verdict: Verdict
-    sections: Sequence[Section]
-    scores: Sequence[ScoreLine] = ()
-    minor_scores: Sequence[ScoreLine] = ()
-    scores_heading: str = ""
+    picture: Section | None
+    """The figures that show the verdict best. None if no preview was made."""
+    scores: Sequence[ScoreLine]
+    """The few that matter."""
+    sections: Sequence[Section] = ()
+    other_scores: Sequence[ScoreLine] = ()
+    scores_caption: str = ""
+    """Whose scores they are, or what they are the means of."""
     facts: Sequence[tuple[str, str]] = ()
     notes: Sequence[str] = ()
     references: Sequence[str] = field(default_factory=tuple)
@@ -111,6 +122,8 @@ def render(page: Page) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.filters.update(pieces=pieces)
+    environment.tests.update(unbreakable=is_unbreakable)
     return environment.get_template("page.html").render(
         page=page, tr=tr, language=language(), version=VERSION, today=date.today().isoformat()
     )

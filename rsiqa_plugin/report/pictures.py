@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import math
 import struct
 import zlib
 
@@ -18,6 +19,9 @@ from ..results.thumbnail import Thumbnail
 from .parts import Figure, Swatch
 
 _SHOWN_SIDE = 640
+_MIDDLE = 0.42
+# Lifting a darker scene further would show little but its noise.
+_DARKEST_MIDDLE = 0.15
 
 
 def stretch_limits(planes: Array) -> Array:
@@ -40,6 +44,19 @@ def stretched(planes: Array, limits: Array | None = None) -> Array:
     # A pixel that only some bands lack is drawn, dark in those.
     scaled = np.where(np.isnan(planes).all(axis=0), np.nan, np.nan_to_num(scaled))
     return np.broadcast_to(scaled, (3, *planes.shape[1:]))
+
+
+def stretched_like(planes: Array, model: Array, room: float = 0) -> Array:
+    """Under the stretch of `model`, which is widened at each end by the share `room`.
+
+    A few bright fields or clouds would leave the rest dark, so dark middle tones are lifted.
+    """
+    low, high = stretch_limits(model)
+    limits = np.array([low - room * (high - low), high + room * (high - low)])
+    tones = stretched(model[:, ::2, ::2], limits)
+    tones = tones[np.isfinite(tones)]
+    middle = np.clip(np.median(tones), _DARKEST_MIDDLE, _MIDDLE) if tones.size else _MIDDLE
+    return stretched(planes, limits) ** (math.log(_MIDDLE) / math.log(middle))
 
 
 def rgb_of(colour: str) -> Array:
@@ -100,39 +117,44 @@ def _chunk(kind: bytes, data: bytes) -> bytes:
 
 
 def preview(
-    planes: Array, grid: Grid, caption: str, limits: Array | None = None, side: int = _SHOWN_SIDE
+    planes: Array, grid: Grid, caption: str, like: Array | None = None, side: int = _SHOWN_SIDE
 ) -> Figure:
-    return Figure(caption, caption, picture=data_uri(stretched(planes, limits), grid, side))
+    """Under its own stretch, or under that of the planes `like`."""
+    colours = stretched_like(planes, planes if like is None else like)
+    return Figure(caption, caption, picture=data_uri(colours, grid, side))
 
 
 def quality_map(
     assessment: Assessment, key: str, thumbnail: Thumbnail, scene: Array, side: int = _SHOWN_SIDE
 ) -> Figure:
-    """A block score in its legend's colours, shaded by the scene so that places can be recognised."""
+    """A block score over the scene, as its layer shows it. The scene is grey, so any colour is a fault."""
     score = assessment.described[key]
     values = assessment.blocks[key]
     layout = assessment.layout
     legend = legend_of(score, values)
     classes = np.searchsorted([each.high for each in legend], values)
     palette = np.array([*(rgb_of(each.colour) for each in legend), rgb_of(UNSCORED_COLOUR)])
+    opacities = np.array([*(each.opacity for each in legend), 0], np.float32)
     rows = np.searchsorted(layout.blocks.row_edges, thumbnail.rows, side="right") - 1
     columns = np.searchsorted(layout.blocks.column_edges, thumbnail.columns, side="right") - 1
     drawn = classes[np.ix_(rows, columns)]
     colours = palette.T.astype(np.float32)[:, drawn]
-    # NaN sorts after every class of the legend. Those blocks are hatched in white.
+    cover = opacities[drawn]
+    # NaN sorts after every class of the legend. Those blocks are hatched.
     period = max(max(drawn.shape) // 50, 4)
     stripes = np.add.outer(np.arange(len(rows)), np.arange(len(columns))) % period < period / 3
-    colours[:, (drawn == len(legend)) & stripes] = 1
-    shade = stretched(scene).mean(axis=0)
-    swatches = [Swatch(each.colour, each.label) for each in legend]
+    cover[(drawn == len(legend)) & stripes] = 1
+    grey = stretched_like(scene, scene).mean(axis=0)
+    swatches = [Swatch(each.colour, each.label, opacity=each.opacity) for each in legend]
     if (np.isnan(values) & assessment.occupied).any():
         swatches.append(Swatch(UNSCORED_COLOUR, tr("not assessable"), hatched=True))
     return Figure(
         score.title,
         tr(
-            "Map of {score} by block, from dark purple for the worst to yellow for the best.",
+            "Map of {score} by block over the scene in grey. The best blocks are left clear, and worse ones "
+            "are yellow, orange, magenta and, at worst, dark violet.",
             score=score.title,
         ),
-        picture=data_uri(0.8 * colours + 0.2 * shade, layout.grid, side),
+        picture=data_uri(cover * colours + (1 - cover) * grey, layout.grid, side),
         legend=swatches,
     )

@@ -19,7 +19,10 @@ from ..result import Result
 from ..score import Better, Score
 from .subject import Pictures, PictureTile
 
-_GMG = phrase("The mean colour step between neighbouring pixels, from 0 to 1: contrast and texture.")
+_GMG = phrase(
+    "The mean colour step between neighbouring pixels, from 0 to 1. Pictures with like contrast and texture "
+    "have like values."
+)
 
 
 class PictureErrors(SummedMeasure[Pictures, PictureTile]):
@@ -67,8 +70,8 @@ class PictureErrors(SummedMeasure[Pictures, PictureTile]):
 
 class Gradients(SummedMeasure[Pictures, PictureTile]):
     scores = (
-        Score("GMG_INPUT", phrase("Mean gradient of the input"), Better.HIGHER, _GMG),
-        Score("GMG_REFERENCE", phrase("Mean gradient of the reference"), Better.HIGHER, _GMG),
+        Score("GMG_INPUT", phrase("Mean gradient of the input"), Better.NEITHER, _GMG),
+        Score("GMG_REFERENCE", phrase("Mean gradient of the reference"), Better.NEITHER, _GMG),
     )
 
     def formula(self, sums: Sums) -> dict[str, Array]:

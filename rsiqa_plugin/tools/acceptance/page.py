@@ -8,10 +8,10 @@ from ...core.delivery.faults import BY_ID, DUPLICATE, FAULTS, GAP
 from ...core.findings import Severity, Verdict
 from ...core.inspection.checks import Status
 from ...core.inspection.verdict import in_words
-from ...core.language import tr
+from ...core.language import capital, tr
 from ...core.requirement import Requirement
-from ...core.score import by_key, percent
-from ...report.parts import Figure, Page, Section, Table
+from ...core.score import by_key, formatted, percent
+from ...report.parts import Figure, Page, ScoreLine, Section, Table
 from ..inspection.assess import SCORES
 from ..inspection.evidence import crop_figures, scene_figure
 from .acceptance import Acceptance
@@ -26,11 +26,8 @@ _MARKS = {Status.FAILED: "bad", Status.REVIEW: "warn", Status.PASSED: ""}
 
 
 def acceptance_page(acceptance: Acceptance) -> Page:
-    sections = []
     footprints = footprint_map(acceptance)
-    if footprints:
-        sections.append(Section(tr("Footprints"), figures=[footprints], columns=1))
-    sections += _by_fault(acceptance)
+    sections = _by_fault(acceptance)
     if acceptance.gaps:
         sections.append(_gaps(acceptance))
     rejected = [tile for tile in acceptance.tiles if tile.status is not Status.PASSED]
@@ -42,10 +39,35 @@ def acceptance_page(acceptance: Acceptance) -> Page:
         header=acceptance.header,
         verdict=Verdict((acceptance.summary,), _SEVERITIES[Status[acceptance.status]]),
         reasons=_reach(acceptance),
+        picture=Section(tr("Footprints"), figures=[footprints], columns=1) if footprints else None,
+        scores=_counts(acceptance),
         sections=sections,
         facts=acceptance.settings,
         notes=acceptance.remarks,
     )
+
+
+def _counts(acceptance: Acceptance) -> list[ScoreLine]:
+    described = (
+        (Status.FAILED, tr("Images failed"), tr("Each has a fault that the specification does not allow.")),
+        (Status.REVIEW, tr("Images to review"), tr("None of these failed, but someone should look at each.")),
+        (Status.PASSED, tr("Images passed"), tr("No check that could be made found a fault in these.")),
+    )
+    lines = []
+    for status, title, reading in described:
+        count = acceptance.counts[status.name]
+        lines.append(ScoreLine(title, status.name, str(count), reading, mark=_MARKS[status] if count else ""))
+    if acceptance.coverage:
+        lines.append(
+            ScoreLine(
+                tr("Covered share of the ordered area"),
+                "COVERED_FRACTION",
+                formatted(acceptance.covered_fraction),
+                tr("The share that lies under a valid pixel of any image."),
+                mark="bad" if acceptance.gaps else "",
+            )
+        )
+    return lines
 
 
 def _reach(acceptance: Acceptance) -> list[str]:
@@ -77,7 +99,7 @@ def _by_fault(acceptance: Acceptance) -> list[Section]:
     unchecked, inspected = _unchecked(acceptance)
     rows = [
         [
-            _capital(tr(fault.label)),
+            capital(tr(fault.label)),
             *map(str, (failed[fault.id], found[fault.id] - failed[fault.id], unchecked[fault.id])),
         ]
         for fault in sorted(FAULTS, key=lambda fault: (-failed[fault.id], -found[fault.id]))
@@ -85,13 +107,9 @@ def _by_fault(acceptance: Acceptance) -> list[Section]:
     ]
     headings = [
         tr("Fault"),
-        *(_capital(tr(each.value)) for each in (Status.FAILED, Status.REVIEW, Status.NOT_CHECKED)),
+        *(capital(tr(each.value)) for each in (Status.FAILED, Status.REVIEW, Status.NOT_CHECKED)),
     ]
     return [Section(tr("Images by fault"), tables=[Table(headings, rows)])] if rows else []
-
-
-def _capital(words: str) -> str:
-    return words[:1].upper() + words[1:]
 
 
 def _gaps(acceptance: Acceptance) -> Section:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...core.colour.hsv import BINS, bin_colours
@@ -9,7 +11,7 @@ from ...core.language import phrase, tr
 from ...core.numerics.arrays import Array
 from ...core.score import formatted
 from ...report.charts import Axes, chart
-from ...report.common import framed, pair_captions, summary_table
+from ...report.common import framed, in_unit, pair_captions, summary_table, unit_of
 from ...report.differences import difference_map, scatter_plot
 from ...report.parts import Figure, Label, Page, Section, Swatch, Table
 from ...report.pictures import data_uri, quality_map
@@ -18,6 +20,8 @@ from ...results.thumbnail import Thumbnail
 from ..series.page import series_page
 from ..series.record import Series
 
+MAIN = ("SIMILARITY", "RMSE", "BIAS", "CORRELATION", "PSNR", "NMSE")
+"""Pictures have no values, and so no RMSE, bias or correlation."""
 _LABELLED_SIDE = 8
 _LISTED_BLOCKS = 400
 _HUES = (
@@ -34,7 +38,8 @@ _HUES = (
 
 def colour_page(assessment: Assessment) -> Page:
     if isinstance(assessment, Series):
-        return series_page(assessment, colour_page)
+        return series_page(assessment, colour_page, MAIN)
+    assessment = replace(assessment, described=in_unit(assessment.described, unit_of(assessment)))
     keys = ("GMG_INPUT", "GMG_REFERENCE", "NMSE", "SNR", "PSNR")
     tables = [summary_table(assessment, keys, tr("Table 1. Scores in RGB"))]
     if assessment.blocks and assessment.blocks["SIMILARITY"].size <= _LISTED_BLOCKS:
@@ -48,29 +53,30 @@ def colour_page(assessment: Assessment) -> Page:
     ]
     if "values" in assessment.evidence:
         sections.insert(0, _values_section(assessment))
+    picture = None
     if assessment.thumbnail:
-        sections.insert(
-            0, Section(tr("The two pictures"), figures=_pictures(assessment, assessment.thumbnail))
-        )
+        picture = Section(tr("The two pictures"), figures=_pictures(assessment, assessment.thumbnail))
     test, reference = assessment.names
     return framed(
         assessment,
         title=tr("Colour similarity"),
         subject=tr("{test} against {reference}", test=test, reference=reference),
+        picture=picture,
+        main=MAIN,
         sections=sections,
     )
 
 
 def _values_section(assessment: Assessment) -> Section:
     test, reference = assessment.evidence["values"]
-    unit = str(assessment.evidence["unit"])
+    unit = unit_of(assessment)
     caption = tr("Input less reference ({unit})", unit=unit or tr("raster units"))
     reading = tr(
         "Cells on the dashed 1:1 line are equal. A tilt is a gain, a shift is a bias, and width is noise."
     )
     figures = [
         difference_map(test - reference, assessment.layout.grid, caption, unit),
-        scatter_plot(test, reference, reading, unit, (4.6, 3.5)),
+        scatter_plot(test, reference, reading, unit),
     ]
     return Section(tr("Their values"), figures=figures)
 

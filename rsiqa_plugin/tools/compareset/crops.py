@@ -18,7 +18,7 @@ from ...raster.align import Alignment
 from ...raster.grid import Grid
 from ...raster.overlap import layer_of
 from ...raster.reader import Raster
-from ...report.pictures import stretch_limits, stretched
+from ...report.pictures import stretched_like
 from ...results.assessment import BlockLayout
 from .indexes import Colour, Standard
 from .items import Item
@@ -106,10 +106,9 @@ def crops_of(
         return None
     planes = [truths[0], *tests]
     if isinstance(indexes, Standard):
-        limits = stretch_limits(truths[0])
         shares_levels = not indexes.settings.match_levels
         planes = [
-            stretched(each, limits if shares_levels and len(each) == len(truths[0]) else None)
+            stretched_like(each, truths[0] if shares_levels and len(each) == len(truths[0]) else each)
             for each in planes
         ]
     return Crops(item.name, place, planes[0], dict(zip(names, planes[1:])))

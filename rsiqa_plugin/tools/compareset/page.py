@@ -1,4 +1,4 @@
-"""The report of a set: the finding, the crops, the table, and then the items."""
+"""The report of a set: its crops, the best candidate's scores, the table of all, and then the items."""
 
 from __future__ import annotations
 
@@ -10,8 +10,11 @@ import numpy as np
 from ...core.language import enumerated, sentences, tr, with_colon
 from ...core.score import Better, Score, by_key, formatted
 from ...report.charts import COLOURS, Axes, chart, plain
+from ...report.common import main_and_other
 from ...report.parts import Figure, Page, Section, Table
 from ...report.pictures import data_uri
+from ..coloursimilarity.page import MAIN as MAIN_OF_COLOUR
+from ..referencequality.page import MAIN as MAIN_OF_STANDARD
 from ..series.record import worst_of
 from ..series.sections import over_time, step_tables
 from .columns import Cell, cells_of, decimals_for, digits
@@ -32,11 +35,27 @@ _ARROWS = {
 
 def set_page(found: SetComparison) -> Page:
     notes = found.other_notes
+    best = found.ranking.best
+    described = by_key(found.scores)
+    usual = MAIN_OF_COLOUR if "SIMILARITY" in described else MAIN_OF_STANDARD
+    defined = [score for score in found.scores if best[score.key] is not None]
+    main, others = main_and_other(defined, best, list(dict.fromkeys((found.ranking.by.key, *usual))))
+    caption = tr("Scores of {name}", name=found.best_name)
+    if len(found.ranking.items) > 1:
+        caption = tr(
+            "Scores of {name}, as means over {count} items",
+            name=found.best_name,
+            count=len(found.ranking.items),
+        )
     return Page(
         title=tr("Compare many with their references"),
         subject=found.subject,
         verdict=found.verdict,
+        picture=_side_by_side(found, found.crops) if found.crops else None,
+        scores=main,
+        scores_caption=caption,
         sections=list(_sections(found)),
+        other_scores=others,
         facts=found.facts,
         notes=[*notes[:_LISTED], *filter(None, [_shortened(len(notes))])],
         references=list(dict.fromkeys(score.source for score in found.scores if score.source)),
@@ -44,31 +63,25 @@ def set_page(found: SetComparison) -> Page:
 
 
 def _sections(found: SetComparison) -> Iterator[Section]:
-    if found.crops:
-        yield _side_by_side(found, found.crops)
-    described = by_key(found.scores)
-    if found.series:
-        yield over_time(found.series, described)
-    for name, steps in list(found.series.items())[:_MOST_COLUMNS]:
-        yield step_tables(steps, described, name if len(found.series) > 1 else "")
-    text = [sentences(*found.scale_notes)] if found.scale_notes else []
-    yield Section(tr("Scores"), text, tables=[_means(found, found.main_scores, found.how_to_read)])
-    if found.gaps:
-        yield Section(tr("Pairs that were not scored"), tables=[_gaps(found)])
-    has_items = len({row["ITEM"] for row in found.rows}) > 1
-    tables = [_by_item(found)] if has_items and len(found.ranking.ranked) <= _MOST_COLUMNS else []
-    if len(found.series) != 1:
-        yield Section(tr("Ranking"), figures=[_spread(found)], tables=tables, columns=1)
     others = [
         score
         for score in found.scores
         if score not in found.main_scores and any(row[score.key] is not None for row in found.summary)
     ]
-    yield Section(tr("Other scores"), tables=[_means(found, others)])
-    readings = [[score.title, tr(score.reading)] for score in (*found.main_scores, *others)]
-    yield Section(
-        tr("How to read the scores"), tables=[Table([tr("Score"), tr("Meaning")], readings, text_columns=2)]
-    )
+    text = [sentences(*found.scale_notes)] if found.scale_notes else []
+    means = [_means(found, found.main_scores, found.how_to_read), _means(found, others)]
+    yield Section(tr("By candidate"), text, tables=means)
+    if found.gaps:
+        yield Section(tr("Pairs that were not scored"), tables=[_gaps(found)])
+    described = by_key(found.scores)
+    if found.series:
+        yield over_time(found.series, described)
+    for name, steps in list(found.series.items())[:_MOST_COLUMNS]:
+        yield step_tables(steps, described, name if len(found.series) > 1 else "")
+    has_items = len({row["ITEM"] for row in found.rows}) > 1
+    tables = [_by_item(found)] if has_items and len(found.ranking.ranked) <= _MOST_COLUMNS else []
+    if len(found.series) != 1:
+        yield Section(tr("Ranking"), figures=[_spread(found)], tables=tables, columns=1)
 
 
 def _shortened(count: int) -> str:

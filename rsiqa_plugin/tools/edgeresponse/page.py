@@ -23,6 +23,7 @@ _SIZE = (4.8, 3.2)
 
 
 def edge_page(assessment: Assessment) -> Page:
+    picture = None
     sections = []
     if assessment.thumbnail:
         counts = tr(
@@ -30,9 +31,7 @@ def edge_page(assessment: Assessment) -> Page:
             found=len(assessment.features),
             used=sum(edge.values["USED"] for edge in assessment.features),
         )
-        sections.append(
-            Section(tr("Edges"), [counts], [edge_picture(assessment, assessment.thumbnail)], columns=1)
-        )
+        picture = Section(tr("Edges"), [counts], [edge_picture(assessment, assessment.thumbnail)], columns=1)
     if assessment.scores["RER"] is not None:
         sections.append(Section(tr("Curves"), figures=_charts(assessment)))
     tables = [_table(assessment, "", tr("All directions"))]
@@ -40,12 +39,14 @@ def edge_page(assessment: Assessment) -> Page:
         if len(assessment.evidence[f"{way}_mtf"]):
             tables.append(_table(assessment, f"{way}_", tr(caption)))
     sections.append(Section(tr("By band"), tables=tables))
-    page = framed(
-        assessment, title=tr("Resolution from edges"), subject=assessment.names[0], sections=sections
+    return framed(
+        replace(assessment, scores={**assessment.scores, "EDGES": len(assessment.features)}),
+        title=tr("Resolution from edges"),
+        subject=assessment.names[0],
+        picture=picture,
+        main=("RER", "FWHM", "MTF_NYQUIST", "MTF50"),
+        sections=sections,
     )
-    count = str(len(assessment.features))
-    lines = [replace(line, value=count) if line.key == "EDGES" else line for line in page.scores]
-    return replace(page, scores=lines)
 
 
 def _table(assessment: Assessment, prefix: str, caption: str) -> Table:

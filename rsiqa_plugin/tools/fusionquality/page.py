@@ -14,13 +14,14 @@ from ...core.result import Row
 from ...core.score import formatted
 from ...report.common import framed, summary_table
 from ...report.parts import Figure, Page, Section, Table
-from ...report.pictures import preview, quality_map, stretch_limits
+from ...report.pictures import data_uri, quality_map, stretched_like
 from ...results.assessment import Assessment
 from ...results.thumbnail import Thumbnail
 from .paper import paper_sections
 from .reduced import WALD_KEYS
 
 _SMALL_PICTURE = 320
+_ROOM_FOR_DETAIL = 0.15
 _WALD_HEADINGS = ("Q2n", "SAM (°)", "ERGAS", "SCC")
 _FULL_RESOLUTION = ("FIDELITY", "IQ", "HQNR")
 
@@ -31,7 +32,6 @@ def fusion_page(assessment: Assessment) -> Page:
     ranked = replace(assessment, rows=[{**row, "RANK": row["FIDELITY_RANK"]} for row in rows])
     ranking = summary_table(ranked, [score.key for score in Fidelity.scores])
     sections = [
-        *([_at_a_glance(assessment, rows[0])] if thumbnail else []),
         Section(tr("Ranking by fidelity"), tables=[ranking]),
         *([_wald(assessment)] if "wald" in assessment.evidence else []),
         *([_all_crops(assessment, rows)] if thumbnail and len(rows) > 2 else []),
@@ -40,17 +40,23 @@ def fusion_page(assessment: Assessment) -> Page:
     ]
     subject = rows[0]["NAME"] if len(rows) == 1 else tr("{count} fused candidates", count=len(rows))
     own = replace(assessment, scores={key: rows[0][key] for key in assessment.scores})
-    page = framed(own, title=tr("Fusion quality"), subject=subject, sections=sections)
-    return replace(page, scores_heading=tr("Scores of {name}", name=rows[0]["NAME"]))
+    page = framed(
+        own,
+        title=tr("Fusion quality"),
+        subject=subject,
+        picture=_at_a_glance(assessment, rows[0]) if thumbnail else None,
+        main=[score.key for score in Fidelity.scores],
+        sections=sections,
+    )
+    return replace(page, scores_caption=tr("Scores of {name}", name=rows[0]["NAME"]))
 
 
 def _crop(assessment: Assessment, name: str | int, caption: str) -> Figure:
     """All share the multispectral raster's stretch, so that a change of colour shows."""
     crops = assessment.evidence
-    low, high = stretch_limits(crops["crop MS"])
-    room_for_detail = 0.15 * (high - low)
-    limits = None if name == "PAN" else np.array([low - room_for_detail, high + room_for_detail])
-    return preview(crops[f"crop {name}"], assessment.layout.grid, caption, limits, _SMALL_PICTURE)
+    model = crops["crop PAN" if name == "PAN" else "crop MS"]
+    colours = stretched_like(crops[f"crop {name}"], model, 0 if name == "PAN" else _ROOM_FOR_DETAIL)
+    return Figure(caption, caption, picture=data_uri(colours, assessment.layout.grid, _SMALL_PICTURE))
 
 
 def _at_a_glance(assessment: Assessment, best: Row) -> Section:
@@ -86,7 +92,7 @@ def _all_crops(assessment: Assessment, rows: list[Row]) -> Section:
 
 
 def _columns(figures: list[Figure]) -> int:
-    return 3 if len(figures) in (1, 2, 3, 5, 6, 9) else 4
+    return {1: 3, 2: 3, 3: 3, 4: 4, 5: 5, 7: 4, 8: 4, 9: 5, 10: 5}.get(len(figures), 6)
 
 
 def _maps(assessment: Assessment, thumbnail: Thumbnail, rows: list[Row]) -> Section:

@@ -101,7 +101,7 @@ def _weight_section(rows: list[Row], weight: float) -> Section:
     description = "; ".join(tr("{name} wins from {low} to {high}", name=n, low=a, high=b) for n, a, b in wins)
     return Section(
         tr("Does the weight matter?"),
-        figures=[chart(draw, caption, description, (7.6, 4.4))],
+        figures=[chart(draw, caption, description, (7.6, 3.6))],
         tables=tables,
         columns=1,
     )

@@ -11,12 +11,13 @@ from ...core.inspection.verdict import not_checked_in_words, worst_checks
 from ...core.language import capital, enumerated, phrase, tr, with_colon
 from ...core.requirement import Limit
 from ...core.score import formatted, listed
-from ...report.common import framed
-from ...report.parts import Page, Section, Table
+from ...report.common import MAIN_SCORES, framed, score_line
+from ...report.parts import Page, ScoreLine, Section, Table
 from .assess import Inspection
 from .evidence import Evidence, crop_figures, scene_figure
 
 _MARKS = {Status.FAILED: "bad", Status.REVIEW: "warn", Status.NOT_CHECKED: "quiet"}
+_USUAL = ("QUALITY", "BLUR_SIGMA", "SNR", "CLOUD_FRACTION", "VALID_FRACTION")
 _LIMITS = {
     (Severity.BAD, True): phrase("fails over {limit:g}"),
     (Severity.BAD, False): phrase("fails under {limit:g}"),
@@ -30,19 +31,46 @@ def inspection_page(found: Inspection) -> Page:
     faults = dict(zip((finding.fault for finding in found.findings[1:]), reasons))
     if found.not_checked:
         reasons.append(not_checked_in_words(found.checks))
-    sections = [Section(tr("Every check"), [_specification(found)], tables=[_checks_table(found)])]
+    picture = None
+    sections = []
     if found.pictures:
-        sections.insert(0, Section(tr("The scene"), figures=[scene_figure(found.pictures)], columns=1))
+        picture = Section(tr("The scene"), figures=[scene_figure(found.pictures)], columns=1)
         sections += _crops(found, found.pictures, faults)
-    sections.append(Section(tr("What the scores mean"), tables=[_readings(found)]))
-    page = framed(found, title=tr("Image inspection"), subject=found.names[0], sections=sections)
+    sections.append(Section(tr("Every check"), [_specification(found)], tables=[_checks_table(found)]))
+    page = framed(
+        found,
+        title=tr("Image inspection"),
+        subject=found.names[0],
+        picture=picture,
+        main=_USUAL,
+        sections=sections,
+    )
+    lines = _checked_lines(found)
+    # The scores that broke a limit lead, and the usual ones fill the places that are left.
+    broken = [check.requirement.key for check in worst_checks(found.checks) if check.requirement]
+    usual = {line.key: line for line in page.scores}
+    lines = {**usual, **lines}
+    leading = list(dict.fromkeys(key for key in (*broken, *usual) if key in lines))[:MAIN_SCORES]
+    main = [lines.pop(key) for key in leading]
     return replace(
         page,
         header=found.header.strip(),
         verdict=Verdict((headline,), found.verdict.severity),
         reasons=reasons,
-        scores=(),
+        scores=main,
+        scores_caption=tr("A score that has a limit is given for its worst band."),
+        other_scores=list(lines.values()),
     )
+
+
+def _checked_lines(found: Inspection) -> dict[str, ScoreLine]:
+    """With the value that was checked, which is the worst band's and may differ from the headline."""
+    lines = {}
+    for check in (*found.checks, *worst_checks(found.checks)):
+        if check.requirement and check.value is not None:
+            line = score_line(found.described[check.requirement.key], check.value)
+            lines[line.key] = replace(line, mark=_MARKS.get(check.status, ""))
+    return lines
 
 
 def _specification(found: Inspection) -> str:
@@ -114,11 +142,3 @@ def _crops(found: Inspection, evidence: Evidence, reasons: dict[str, str]) -> li
             heading = tr("At full resolution: {fault}", fault=tr(check.fault.label))
             sections.append(Section(heading, text, figures))
     return sections
-
-
-def _readings(found: Inspection) -> Table:
-    """Of the scores that were checked."""
-    keys = [check.requirement.key for check in found.checks if check.requirement and check.value is not None]
-    scores = [found.described[key] for key in dict.fromkeys(keys)]
-    rows = [[f"{score.key} \N{MIDDLE DOT} {score.title}", tr(score.reading)] for score in scores]
-    return Table([tr("Score"), tr("Meaning")], rows, text_columns=2)

@@ -27,7 +27,6 @@ def figure_page(found: FigureReading) -> Page:
         tr("Share read"),
         "READ_FRACTION",
         formatted(found.read_fraction),
-        "",
         tr("The share of the grid's cells that have a value. The rest are blank, covered or off the map."),
     )
     check = tr(
@@ -39,8 +38,7 @@ def figure_page(found: FigureReading) -> Page:
         subject=found.name,
         verdict=found.verdict,
         scores=[read],
-        scores_heading=tr("Result"),
-        sections=[Section(tr("The figure and the grid"), [check], [_marked(found), _redrawn(found)])],
+        picture=Section(tr("The figure and the grid"), [check], [_marked(found), _redrawn(found)]),
         facts=found.facts,
         notes=found.notes,
     )

@@ -7,28 +7,36 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.language import tr
-from ...report.common import framed, pair_captions, summary_table
+from ...report.common import framed, in_unit, pair_captions, summary_table, unit_of
 from ...report.differences import difference_map, scatter_plot
 from ...report.parts import Page, Section
-from ...report.pictures import preview, quality_map, stretch_limits
+from ...report.pictures import preview, quality_map
 from ...results.assessment import Assessment
 from ...results.thumbnail import Thumbnail
 from ..series.page import series_page
 from ..series.record import Series
 from .overall import METHOD
 
+MAIN = ("SSIM", "PSNR", "RMSE", "SAM", "BIAS", "CORRELATION")
+
 
 def reference_page(assessment: Assessment) -> Page:
     if isinstance(assessment, Series):
-        return series_page(assessment, reference_page)
+        return series_page(assessment, reference_page, MAIN)
     assessment = _named_by_method(assessment)
-    sections = _pictures(assessment, assessment.thumbnail) if assessment.thumbnail else []
+    assessment = replace(assessment, described=in_unit(assessment.described, unit_of(assessment)))
+    picture = None
+    sections = []
+    if assessment.thumbnail:
+        picture, *sections = _pictures(assessment, assessment.thumbnail)
     sections.append(Section(tr("By band"), tables=[summary_table(assessment)]))
     test, reference = assessment.names
     return framed(
         assessment,
         title=tr("Quality against a reference"),
         subject=tr("{test} against {reference}", test=test, reference=reference),
+        picture=picture,
+        main=MAIN,
         sections=sections,
     )
 
@@ -47,22 +55,22 @@ def _named_by_method(assessment: Assessment) -> Assessment:
 def _pictures(assessment: Assessment, thumbnail: Thumbnail) -> list[Section]:
     test, reference = np.split(thumbnail.planes[:-1], 2)
     grid = assessment.layout.grid
-    limits = stretch_limits(reference)
+    unit = unit_of(assessment)
     captions = pair_captions(assessment)
-    figures = [preview(planes, grid, caption, limits) for caption, planes in zip(captions, (test, reference))]
-    figures += [
-        difference_map(
-            thumbnail.planes[-1], grid, tr("Input less reference, as a mean over the bands (raster units)")
-        ),
-        quality_map(assessment, "SSIM", thumbnail, reference),
-    ]
-    scatter_caption = tr(
+    pair = [preview(planes, grid, caption, reference) for caption, planes in zip(captions, (test, reference))]
+    figures = [*pair, quality_map(assessment, "SSIM", thumbnail, reference)]
+    caption = tr("Input less reference ({unit})", unit=unit or tr("raster units"))
+    if len(test) > 1:
+        caption = tr("Input less reference, as a mean over the bands (raster units)")
+    reading = tr(
         "Pixels of the bands shown above. A tilt is a gain, a shift is a bias, and width is noise or "
         "lost detail."
     )
+    values = [
+        difference_map(thumbnail.planes[-1], grid, caption, unit),
+        scatter_plot(test, reference, reading, unit),
+    ]
     return [
-        Section(tr("Where they differ"), [tr("Both are shown under one stretch.")], figures),
-        Section(
-            tr("Input against reference"), figures=[scatter_plot(test, reference, scatter_caption)], columns=1
-        ),
+        Section(tr("Where they differ"), [tr("Both are shown under one stretch.")], figures, columns=3),
+        Section(tr("Their values"), figures=values),
     ]

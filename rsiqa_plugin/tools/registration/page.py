@@ -25,19 +25,22 @@ _SHOWN_SIDE = 640
 
 def registration_page(assessment: Assessment) -> Page:
     thumbnail = assessment.thumbnail
+    picture = None
     sections = []
     if assessment.features:
         figures = [_arrows(assessment, thumbnail)] if thumbnail else []
-        sections.append(Section(tr("Tie points"), figures=[*figures, _error_plot(assessment)]))
+        picture = Section(tr("Tie points"), figures=[*figures, _error_plot(assessment)])
         sections.append(_chequerboards(assessment.evidence["tie_crops"]))
     elif thumbnail:
         figure = preview(thumbnail.planes, assessment.layout.grid, pair_captions(assessment)[0])
-        sections.append(Section(tr("The band that was matched"), figures=[figure]))
+        picture = Section(tr("The band that was matched"), figures=[figure], columns=1)
     test, reference = assessment.names
     return framed(
         assessment,
         title=tr("Position against a reference"),
         subject=tr("{test} against {reference}", test=test, reference=reference),
+        picture=picture,
+        main=("SHIFT_X", "SHIFT_Y", "RMSE_H", "CE90"),
         sections=sections,
     )
 

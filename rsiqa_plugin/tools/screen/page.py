@@ -14,12 +14,13 @@ from ...core.score import by_key, formatted
 from ...core.walk import Walk, stage
 from ...report.charts import Axes, chart
 from ...report.common import OTHER_FAULTS
-from ...report.parts import Figure, Page, Section, Table
+from ...report.parts import Figure, Page, ScoreLine, Section, Table
 from ...report.pictures import preview
 from ...results.thumbnail import thumbnail_of
 from .archive import FAILED, PASSED, SKIPPED, VERDICT_COLOURS, VERDICT_LABELS, Screening
 
 _PICTURED = 24
+_LEADING = 8
 _LISTED = 2000
 _PICTURE_SIDE = 200
 _KEYS = ("QUALITY", "BLUR_SIGMA", "SNR")
@@ -29,16 +30,17 @@ _DESCRIBED = by_key(SCORES)
 def screen_page(screening: Screening, walk: Walk) -> Page:
     rows = screening.rows
     scored = [index for index, row in enumerate(rows) if row["VERDICT"] != SKIPPED]
+    picture = None
     sections = []
     if scored:
         keys = [key for key in _KEYS if any(rows[index][key] is not None for index in scored)]
         readings = [f"{_DESCRIBED[key].title}: {tr(_DESCRIBED[key].reading)}" for key in keys]
-        sections += [
-            Section(tr("The worst first"), figures=_pictures(screening, scored[:_PICTURED], walk), columns=4),
-            Section(
-                tr("How the scores are spread"), readings, [_distribution(screening, key) for key in keys]
-            ),
-        ]
+        figures = _pictures(screening, scored[:_PICTURED], walk)
+        picture = Section(tr("The worst first"), figures=figures[:_LEADING], columns=4) if figures else None
+        if figures[_LEADING:]:
+            sections.append(Section(tr("The next worst"), figures=figures[_LEADING:], columns=4))
+        charts = [_distribution(screening, key) for key in keys]
+        sections.append(Section(tr("How the scores are spread"), readings, charts))
     sections.append(_listing(screening))
     noted = [[str(row["NAME"]), str(row["NOTES"])] for row in rows[:_LISTED] if row["NOTES"]]
     if noted:
@@ -48,11 +50,27 @@ def screen_page(screening: Screening, walk: Walk) -> Page:
         title=tr("Screening"),
         subject=screening.subject,
         verdict=Verdict.of(_findings(screening)),
+        picture=picture,
+        scores=_counts(screening),
         sections=sections,
         facts=screening.settings,
         notes=screening.notes,
         reasons=[tr(OTHER_FAULTS)],
     )
+
+
+def _counts(screening: Screening) -> list[ScoreLine]:
+    described = (
+        (FAILED, "bad", tr("The table of every raster gives the reason for each.")),
+        (SKIPPED, "warn", tr("These could not be scored, and neither passed nor failed.")),
+        (PASSED, "", tr("These meet every threshold that was set.")),
+    )
+    lines = []
+    for verdict, mark, reading in described:
+        title = tr("Rasters {verdict}", verdict=tr(VERDICT_LABELS[verdict]))
+        count = screening.counts[verdict]
+        lines.append(ScoreLine(title, verdict, str(count), reading, mark=mark if count else ""))
+    return lines
 
 
 def _findings(screening: Screening) -> list[Finding]:
@@ -137,4 +155,5 @@ def _listing(screening: Screening) -> Section:
     text = []
     if len(rows) > _LISTED:
         text.append(tr("The first {count} are listed; the footprint layer has them all.", count=_LISTED))
-    return Section(tr("Every raster"), text, tables=[Table(headings, cells, text_columns=3)])
+    marks = [{FAILED: "bad", SKIPPED: "quiet"}.get(str(row["VERDICT"]), "") for row in rows[:_LISTED]]
+    return Section(tr("Every raster"), text, tables=[Table(headings, cells, text_columns=3, marks=marks)])

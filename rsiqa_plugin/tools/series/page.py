@@ -2,41 +2,48 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from ...core.language import tr
-from ...report.common import framed
-from ...report.parts import Page, Section, Table
+from ...core.language import tr, with_colon
+from ...report.common import framed, in_unit, unit_of
+from ...report.parts import Page, Section
 from ...report.pictures import quality_map
 from ...results.assessment import Assessment
 from .record import Series, worst_of
 from .sections import over_time, step_tables
 
 
-def series_page(series: Series, single_page: Callable[[Assessment], Page]) -> Page:
+def series_page(series: Series, single_page: Callable[[Assessment], Page], main: Sequence[str]) -> Page:
     """`single_page` is the tool's report on two grids, which draws the worst step."""
     is_colour = "SIMILARITY" in series.scores
-    sections = [over_time({"": series.steps}, series.described)]
-    if series.worst and series.worst.thumbnail:
+    if series.worst:
+        series = replace(series, described=in_unit(series.described, unit_of(series.worst)))
+    picture = over_time({"": series.steps}, series.described)
+    sections = []
+    single = single_page(series.worst) if series.worst else None
+    if single and single.picture and series.worst and series.worst.thumbnail:
         worst, thumbnail = worst_of(series.steps), series.worst.thumbnail
-        pictures = single_page(series.worst).sections[0]
         heading = tr("The worst step: {step}", step=worst.label)
-        sections.insert(0, replace(pictures, heading=heading, text=[worst.words, *pictures.text]))
+        sections.append(replace(single.picture, heading=heading, text=[worst.words, *single.picture.text]))
         if not is_colour:
             # Table 2 has the means of colour's few blocks.
             mean_map = quality_map(series, "SSIM", thumbnail, thumbnail.planes[1:2])
-            sections.append(Section(tr("Each block's mean over the steps"), figures=[mean_map]))
+            # The worst step's difference map is the first figure after its pictures.
+            difference = single.sections[0].figures[0]
+            figures = [
+                replace(difference, caption=with_colon(worst.label, difference.caption)),
+                replace(mean_map, caption=with_colon(tr("Each block's mean over the steps"), "SSIM")),
+            ]
+            sections.append(Section(tr("Where they differ"), figures=figures))
     sections.append(step_tables(series.steps, series.described))
     test, reference = series.names
     page = framed(
         series,
         title=tr("Colour similarity") if is_colour else tr("Quality against a reference"),
         subject=tr("{test} against {reference}", test=test, reference=reference),
+        picture=picture,
+        main=main,
         sections=sections,
     )
-    # The pictures follow the finding, so the means come after them, as a table.
-    rows = [[line.title, line.value, line.reading] for line in (*page.scores, *page.minor_scores)]
-    means = Table([tr("Score"), tr("Mean"), tr("Meaning")], rows, text_columns=3)
-    last = Section(tr("Mean over the steps"), tables=[means])
-    return replace(page, scores=(), minor_scores=(), sections=[*sections, last])
+    return replace(page, scores_caption=tr("Mean over the steps"))

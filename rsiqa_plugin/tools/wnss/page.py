@@ -20,15 +20,17 @@ _SUBBANDS = [f"{level} {part}" for level in (4, 3, 2, 1) for part in ("HV", "D")
 
 
 def wnss_page(assessment: Assessment) -> Page:
+    picture = None
     sections = []
     thumbnail = assessment.thumbnail
     if thumbnail:
         scene = preview(thumbnail.planes, assessment.layout.grid, tr("The scene, stretched for display"))
-        maps = [
+        quality, *causes = [
             quality_map(assessment, key, thumbnail, thumbnail.planes)
             for key in ("QUALITY", "BLUR_SIGMA", "NOISE_SIGMA")
         ]
-        sections.append(Section(tr("Where it is good and bad"), _block_counts(assessment), [scene, *maps]))
+        picture = Section(tr("Where it is good and bad"), _block_counts(assessment), [scene, quality])
+        sections.append(Section(tr("Blur and noise by block"), figures=causes))
     if assessment.scores["WNSS"] is not None:
         profile = _profile_chart(assessment.evidence["profile"])
         sections.append(Section(tr("Subband profile"), figures=[profile], columns=1))
@@ -41,6 +43,8 @@ def wnss_page(assessment: Assessment) -> Page:
         assessment,
         title=tr("Image quality without a reference"),
         subject=assessment.names[0],
+        picture=picture,
+        main=("QUALITY", "BLUR_SIGMA", "NOISE_SIGMA", "SNR"),
         sections=sections,
     )
     return replace(page, reasons=[tr(OTHER_FAULTS)])
