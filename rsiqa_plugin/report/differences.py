@@ -44,7 +44,7 @@ def scatter_plot(test: Array, reference: Array, caption: str, unit: str = "") ->
     def draw(axes: Axes) -> None:
         shown = np.ma.log10(counts)
         image = axes.imshow(
-            shown, origin="lower", extent=(*edges[[0, -1]],) * 2, vmin=0, interpolation="none"
+            shown, origin="lower", extent=(*edges[[0, -1]],) * 2, vmin=0, interpolation="none", aspect="auto"
         )
         axes.plot((low, high), (low, high), "--", color=COLOURS[1], linewidth=1, label=tr("equal values"))
         axes.figure.colorbar(image, label=tr("Sampled pixels (log10)"))

@@ -11,7 +11,7 @@ from ..core.errors import RsiqaError
 from ..core.findings import Verdict
 from ..core.language import language, tr
 from ..version import VERSION
-from .wrapping import is_unbreakable, pieces
+from .wrapping import is_unbreakable, runs, with_breaks
 
 
 @dataclass(frozen=True)
@@ -60,6 +60,13 @@ class Table:
     """For each row "bad", "warn", "quiet" or nothing."""
     best: Collection[tuple[int, int]] = ()
     """The row and column of each cell that is marked as the best of its kind."""
+
+    @property
+    def number_width(self) -> int:
+        """In percent, alike for every column of numbers. They leave more room where the words are long."""
+        has_long_words = any(len(cell) > 20 for row in self.rows for cell in row[: self.text_columns])
+        numbers = max(len(self.headings) - self.text_columns, 1)
+        return min(10, 60 // numbers) if has_long_words else min(16, 80 // numbers)
 
 
 @dataclass(frozen=True)
@@ -122,7 +129,7 @@ def render(page: Page) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(pieces=pieces)
+    environment.filters.update(runs=runs, with_breaks=with_breaks)
     environment.tests.update(unbreakable=is_unbreakable)
     return environment.get_template("page.html").render(
         page=page, tr=tr, language=language(), version=VERSION, today=date.today().isoformat()

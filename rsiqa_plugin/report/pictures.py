@@ -127,7 +127,7 @@ def preview(
 def quality_map(
     assessment: Assessment, key: str, thumbnail: Thumbnail, scene: Array, side: int = _SHOWN_SIDE
 ) -> Figure:
-    """A block score over the scene, as its layer shows it. The scene is grey, so any colour is a fault."""
+    """A block score over the scene, as its layer shows it. The scene is grey, to keep the classes clear."""
     score = assessment.described[key]
     values = assessment.blocks[key]
     layout = assessment.layout
@@ -143,7 +143,7 @@ def quality_map(
     # NaN sorts after every class of the legend. Those blocks are hatched.
     period = max(max(drawn.shape) // 50, 4)
     stripes = np.add.outer(np.arange(len(rows)), np.arange(len(columns))) % period < period / 3
-    cover[(drawn == len(legend)) & stripes] = 1
+    cover[(drawn == len(legend)) & stripes] = 0.8
     grey = stretched_like(scene, scene).mean(axis=0)
     swatches = [Swatch(each.colour, each.label, opacity=each.opacity) for each in legend]
     if (np.isnan(values) & assessment.occupied).any():

@@ -25,6 +25,35 @@ return [...document.querySelectorAll('body *:not(svg *), svg text')].filter(elem
 }).map(element => element.outerHTML.slice(0, 300));
 """
 
+# The characters on either side of each place where a line ends inside a file name.
+_BREAKS_IN_NAMES = r"""
+const breaks = [], range = document.createRange();
+for (const holder of document.querySelectorAll('h1, h2, p, li, th, td, dd, caption, figcaption')) {
+    if (!holder.textContent.includes('S2B_')) continue;
+    const walker = document.createTreeWalker(holder, NodeFilter.SHOW_TEXT), places = [];
+    while (walker.nextNode())
+        for (let k = 0; k < walker.currentNode.length; k++) places.push([walker.currentNode, k]);
+    const topOf = ([node, k]) => {
+        range.setStart(node, k), range.setEnd(node, k + 1);
+        return range.getBoundingClientRect().top;
+    };
+    for (const name of holder.textContent.matchAll(/S2B_[\w.]*\w/g)) {
+        const tops = places.slice(name.index, name.index + name[0].length).map(topOf);
+        tops.forEach((top, k) => top > tops[k - 1] + 4 && breaks.push(name[0].slice(k - 1, k + 1)));
+    }
+}
+return breaks;
+"""
+_PARTS = """
+const top = selector => document.querySelector(selector).getBoundingClientRect().top;
+return {
+    tops: ['.finding', 'figure', '.scores', 'dl'].map(top),
+    first: [...document.querySelectorAll('section')].slice(0, 2).map(section => section.className),
+    tableTop: top('table'),
+    scores: document.querySelector('.scores').rows.length,
+};
+"""
+
 
 @pytest.fixture(scope="module", params=["en", "zh-Hans"])
 def reports(request, tmp_path_factory):
@@ -65,22 +94,29 @@ def report(request, reports):
     return reports / f"{request.param}.html"
 
 
-def test_it_loads_alone_and_without_error(browser, report):
+def test_it_loads_alone_with_the_finding_then_a_picture_then_few_scores(browser, report):
     browser.open(report)
     assert browser.errors() == []
     assert [url for url in browser.requests() if not url.startswith("data:")] == [report.as_uri()]
     assert browser.evaluate("return document.scripts.length") == 0
     assert min(browser.evaluate("return [...document.images].map(image => image.naturalWidth)")) > 0
+    parts = browser.evaluate(_PARTS)
+    assert parts["tops"] == sorted(parts["tops"]) and parts["first"] == ["lead", "main-scores"]
+    assert parts["tableTop"] == parts["tops"][2] and 1 <= parts["scores"] <= 4
+    _check_charts(browser, report)
 
 
 @pytest.mark.parametrize(("width", "media"), _VIEWS)
-def test_nothing_is_cut_off(browser, report, width, media):
+def test_nothing_is_cut_off_and_names_break_only_after_separators(browser, report, width, media):
     browser.open(report, width, media)
     assert browser.evaluate(_CUT_OFF) == []
+    breaks = browser.evaluate(_BREAKS_IN_NAMES)
+    assert [pair for pair in breaks if pair[0] not in "_-./"] == []
+    assert breaks or width > 320  # no phone has room for these names
 
 
-def test_charts_have_axis_labels_a_key_and_a_text_alternative(browser, report):
-    browser.open(report)
+def _check_charts(browser, report):
+    """They have axis labels, a key and a text alternative."""
     charts = browser.evaluate("""return [...document.querySelectorAll('.chart')].map(chart => ({
         alternative: chart.getAttribute('aria-label'),
         labels: chart.querySelectorAll('[id*="matplotlib.axis"] > [id*="text_"]').length,

@@ -68,10 +68,11 @@ def test_the_report_has_the_difference_the_scatter_the_dates_and_the_unit(tmp_pa
     )
     found = assess_colour_similarity(*pair)
     page = colour_page(found)
-    difference, scatter = page.sections[1].figures
+    difference, scatter = page.sections[0].figures
     assert difference.legend[2].label == f"≥ {np.percentile(np.abs(NOISE / 9), 99):.2g} m s-1"
     assert "Reference (m s-1)" in scatter.chart
     assert "Input: a.tif (2020-01-08, m/s)" in render(page)
+    assert "RMSE (m s-1)" in render(page) and "raster units" not in render(page)
     assert "units" not in str(found.verdict)
     assert "dates" not in str(found.verdict)
 

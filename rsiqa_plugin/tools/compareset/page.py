@@ -133,7 +133,9 @@ def _means(found: SetComparison, scores: Sequence[Score], caption: str = "") -> 
         for row, cell in enumerate(cells)
         if cell.is_best
     }
-    headings = [f"{score.title}\N{NO-BREAK SPACE}{_ARROWS.get(score.better, '')}" for score in scores]
+    headings = [
+        f"{score.title}\N{NO-BREAK SPACE}{_ARROWS.get(score.better, '')}".rstrip() for score in scores
+    ]
     return Table([tr("Candidate"), *headings], rows, caption, best=best)
 
 

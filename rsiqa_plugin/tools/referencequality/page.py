@@ -29,7 +29,10 @@ def reference_page(assessment: Assessment) -> Page:
     sections = []
     if assessment.thumbnail:
         picture, *sections = _pictures(assessment, assessment.thumbnail)
-    sections.append(Section(tr("By band"), tables=[summary_table(assessment)]))
+    keys = [key for key in assessment.rows[0] if key in assessment.described]
+    half = (len(keys) + 1) // 2
+    tables = [summary_table(assessment, part) for part in (keys[:half], keys[half:])]
+    sections.append(Section(tr("By band"), tables=tables))
     test, reference = assessment.names
     return framed(
         assessment,

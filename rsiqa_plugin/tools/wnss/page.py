@@ -8,7 +8,8 @@ import numpy as np
 
 from ...core.language import tr
 from ...core.numerics.arrays import Array, mean_of_defined
-from ...core.scene.calibrated.verdict import POOR_QUALITY
+from ...core.result import Result
+from ...core.scene.calibrated.verdict import NOISY_GREY_LEVELS, POOR_QUALITY, noise_units
 from ...core.score import percent
 from ...report.charts import COLOURS, Axes, chart
 from ...report.common import OTHER_FAULTS, framed, summary_table
@@ -25,8 +26,9 @@ def wnss_page(assessment: Assessment) -> Page:
     thumbnail = assessment.thumbnail
     if thumbnail:
         scene = preview(thumbnail.planes, assessment.layout.grid, tr("The scene, stretched for display"))
+        classed = _with_noise_classes(assessment)
         quality, *causes = [
-            quality_map(assessment, key, thumbnail, thumbnail.planes)
+            quality_map(classed, key, thumbnail, thumbnail.planes)
             for key in ("QUALITY", "BLUR_SIGMA", "NOISE_SIGMA")
         ]
         picture = Section(tr("Where it is good and bad"), _block_counts(assessment), [scene, quality])
@@ -48,6 +50,16 @@ def wnss_page(assessment: Assessment) -> Page:
         sections=sections,
     )
     return replace(page, reasons=[tr(OTHER_FAULTS)])
+
+
+def _with_noise_classes(assessment: Assessment) -> Assessment:
+    """From the verdict's limit. Classes that follow the values would paint a clean scene as a noisy one."""
+    limit = NOISY_GREY_LEVELS * noise_units(Result(rows=assessment.rows, evidence=assessment.evidence)).mean()
+    if not limit > 0:
+        return assessment
+    breaks = tuple(float(f"{limit * times:.2g}") for times in (0.5, 1, 2, 4))
+    noise = replace(assessment.described["NOISE_SIGMA"], breaks=breaks)
+    return replace(assessment, described={**assessment.described, noise.key: noise})
 
 
 def _block_counts(assessment: Assessment) -> list[str]:
