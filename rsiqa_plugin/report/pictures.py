@@ -149,7 +149,7 @@ def quality_map(
     if (np.isnan(values) & assessment.occupied).any():
         swatches.append(Swatch(UNSCORED_COLOUR, tr("not assessable"), hatched=True))
     return Figure(
-        score.title,
+        tr("{score}. Good blocks are left clear.", score=score.title) if score.breaks else score.title,
         tr(
             "Map of {score} by block over the scene in grey. The best blocks are left clear, and worse ones "
             "are yellow, orange, magenta and, at worst, dark violet.",
