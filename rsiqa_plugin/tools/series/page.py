@@ -19,13 +19,12 @@ def series_page(series: Series, single_page: Callable[[Assessment], Page], main:
     is_colour = "SIMILARITY" in series.scores
     if series.worst:
         series = replace(series, described=in_unit(series.described, unit_of(series.worst)))
-    picture = over_time({"": series.steps}, series.described)
-    sections = []
+    sections = [over_time({"": series.steps}, series.described)]
     single = single_page(series.worst) if series.worst else None
     if single and single.picture and series.worst and series.worst.thumbnail:
         worst, thumbnail = worst_of(series.steps), series.worst.thumbnail
         heading = tr("The worst step: {step}", step=worst.label)
-        sections.append(replace(single.picture, heading=heading, text=[worst.words, *single.picture.text]))
+        sections.insert(0, replace(single.picture, heading=heading, text=[worst.words, *single.picture.text]))
         if not is_colour:
             # Table 2 has the means of colour's few blocks.
             mean_map = quality_map(series, "SSIM", thumbnail, thumbnail.planes[1:2])
@@ -42,8 +41,8 @@ def series_page(series: Series, single_page: Callable[[Assessment], Page], main:
         series,
         title=tr("Colour similarity") if is_colour else tr("Quality against a reference"),
         subject=tr("{test} against {reference}", test=test, reference=reference),
-        picture=picture,
+        picture=sections[0],
         main=main,
-        sections=sections,
+        sections=sections[1:],
     )
     return replace(page, scores_caption=tr("Mean over the steps"))
