@@ -11,6 +11,7 @@ from ..core.errors import RsiqaError
 from ..core.findings import Verdict
 from ..core.language import language, tr
 from ..version import VERSION
+from .wrapping import is_unbreakable, runs, with_breaks
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,7 @@ class Swatch:
     colour: str
     label: str
     hatched: bool = False
+    opacity: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,13 @@ class Table:
     best: Collection[tuple[int, int]] = ()
     """The row and column of each cell that is marked as the best of its kind."""
 
+    @property
+    def number_width(self) -> int:
+        """In percent, alike for every column of numbers. They leave more room where the words are long."""
+        has_long_words = any(len(cell) > 20 for row in self.rows for cell in row[: self.text_columns])
+        numbers = max(len(self.headings) - self.text_columns, 1)
+        return min(10, 60 // numbers) if has_long_words else min(16, 80 // numbers)
+
 
 @dataclass(frozen=True)
 class Section:
@@ -77,19 +86,28 @@ class ScoreLine:
     title: str
     key: str
     value: str
-    direction: str
     reading: str
+    direction: str = ""
+    """Which values are better, if any are."""
+    mark: str = ""
+    """As for a row of a `Table`."""
 
 
 @dataclass(frozen=True)
 class Page:
+    """The template shows every page in one order: verdict, picture, scores, sections and other scores."""
+
     title: str
     subject: str
     verdict: Verdict
-    sections: Sequence[Section]
-    scores: Sequence[ScoreLine] = ()
-    minor_scores: Sequence[ScoreLine] = ()
-    scores_heading: str = ""
+    picture: Section | None
+    """The figures that show the verdict best. None if no preview was made."""
+    scores: Sequence[ScoreLine]
+    """The few that matter."""
+    sections: Sequence[Section] = ()
+    other_scores: Sequence[ScoreLine] = ()
+    scores_caption: str = ""
+    """Whose scores they are, or what they are the means of."""
     facts: Sequence[tuple[str, str]] = ()
     notes: Sequence[str] = ()
     references: Sequence[str] = field(default_factory=tuple)
@@ -111,6 +129,8 @@ def render(page: Page) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.filters.update(runs=runs, with_breaks=with_breaks)
+    environment.tests.update(unbreakable=is_unbreakable)
     return environment.get_template("page.html").render(
         page=page, tr=tr, language=language(), version=VERSION, today=date.today().isoformat()
     )

@@ -8,7 +8,8 @@ import numpy as np
 
 from ...core.language import tr
 from ...core.numerics.arrays import Array, mean_of_defined
-from ...core.scene.calibrated.verdict import POOR_QUALITY
+from ...core.result import Result
+from ...core.scene.calibrated.verdict import NOISY_GREY_LEVELS, POOR_QUALITY, noise_units
 from ...core.score import percent
 from ...report.charts import COLOURS, Axes, chart
 from ...report.common import OTHER_FAULTS, framed, summary_table
@@ -20,15 +21,18 @@ _SUBBANDS = [f"{level} {part}" for level in (4, 3, 2, 1) for part in ("HV", "D")
 
 
 def wnss_page(assessment: Assessment) -> Page:
+    picture = None
     sections = []
     thumbnail = assessment.thumbnail
     if thumbnail:
         scene = preview(thumbnail.planes, assessment.layout.grid, tr("The scene, stretched for display"))
-        maps = [
-            quality_map(assessment, key, thumbnail, thumbnail.planes)
+        classed = _with_noise_classes(assessment)
+        quality, *causes = [
+            quality_map(classed, key, thumbnail, thumbnail.planes)
             for key in ("QUALITY", "BLUR_SIGMA", "NOISE_SIGMA")
         ]
-        sections.append(Section(tr("Where it is good and bad"), _block_counts(assessment), [scene, *maps]))
+        picture = Section(tr("Where it is good and bad"), _block_counts(assessment), [scene, quality])
+        sections.append(Section(tr("Blur and noise by block"), figures=causes))
     if assessment.scores["WNSS"] is not None:
         profile = _profile_chart(assessment.evidence["profile"])
         sections.append(Section(tr("Subband profile"), figures=[profile], columns=1))
@@ -41,9 +45,21 @@ def wnss_page(assessment: Assessment) -> Page:
         assessment,
         title=tr("Image quality without a reference"),
         subject=assessment.names[0],
+        picture=picture,
+        main=("QUALITY", "BLUR_SIGMA", "NOISE_SIGMA", "SNR"),
         sections=sections,
     )
     return replace(page, reasons=[tr(OTHER_FAULTS)])
+
+
+def _with_noise_classes(assessment: Assessment) -> Assessment:
+    """From the verdict's limit. Classes that follow the values would paint a clean scene as a noisy one."""
+    limit = NOISY_GREY_LEVELS * noise_units(Result(rows=assessment.rows, evidence=assessment.evidence)).mean()
+    if not limit > 0:
+        return assessment
+    breaks = tuple(float(f"{limit * times:.2g}") for times in (0.5, 1, 2, 4))
+    noise = replace(assessment.described["NOISE_SIGMA"], breaks=breaks)
+    return replace(assessment, described={**assessment.described, noise.key: noise})
 
 
 def _block_counts(assessment: Assessment) -> list[str]:
