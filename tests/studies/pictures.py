@@ -14,10 +14,10 @@ from tests.support.rasters import read
 
 # For each picture: its report, which section of it, and which figures of that.
 _SECTIONS = {
-    "overview": ("wnss", 1, [0, 1]),
-    "wnss": ("wnss", 1, [2, 3]),
-    "referencequality": ("referencequality", 1, [2, 3]),
-    "coloursimilarity": ("coloursimilarity", 1, [0, 1]),
+    "overview": ("wnss", 0, [0, 1]),
+    "wnss": ("wnss", 2, [0, 1]),
+    "referencequality": ("referencequality", 0, [0, 1, 2]),
+    "coloursimilarity": ("coloursimilarity", 0, [0, 1]),
     "fusionquality": ("fusionquality", 3, [0]),
     "screen": ("screen", 0, [0, 1, 2, 3]),
 }

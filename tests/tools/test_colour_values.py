@@ -3,11 +3,13 @@
 import numpy as np
 import pytest
 
-from rsiqa_plugin import Ramp, assess_colour_similarity
+from rsiqa_plugin import Ramp, assess_colour_similarity, assess_reference_quality, compare_set
 from rsiqa_plugin.core.colour.agreement import agreement
 from rsiqa_plugin.core.findings import Severity
 from rsiqa_plugin.report.parts import render
 from rsiqa_plugin.tools.coloursimilarity.page import colour_page
+from rsiqa_plugin.tools.compareset.page import set_page
+from rsiqa_plugin.tools.referencequality.page import reference_page
 from tests.support.rasters import write
 
 Y, X = np.mgrid[:60, :120]
@@ -73,6 +75,8 @@ def test_the_report_has_the_difference_the_scatter_the_dates_and_the_unit(tmp_pa
     assert "Reference (m s-1)" in scatter.chart
     assert "Input: a.tif (2020-01-08, m/s)" in render(page)
     assert "RMSE (m s-1)" in render(page) and "raster units" not in render(page)
+    for page in (reference_page(assess_reference_quality(*pair)), set_page(compare_set(*pair))):
+        assert "RMSE (m s-1)" in render(page) and "raster units" not in render(page)
     assert "units" not in str(found.verdict)
     assert "dates" not in str(found.verdict)
 

@@ -35,6 +35,14 @@ def _spelled_alike(unit: str) -> str:
     return _SPELLINGS.get(plain.removesuffix("s"), plain)
 
 
+def shared_unit(pair: RasterPair) -> str:
+    """That of their difference. Empty if it is not known, or if the two are in different units."""
+    test, reference = unit_of(pair.test), unit_of(pair.reference)
+    if test and reference and _spelled_alike(test) != _spelled_alike(reference):
+        return reference if pair.conversion.is_given else ""
+    return reference or ("" if pair.conversion.changes_values else test)
+
+
 def with_dates_and_units(result: Result, pair: RasterPair) -> tuple[Result, Facts]:
     rasters = pair.test, pair.reference
     dates = [time_label(raster) for raster in rasters]
@@ -68,7 +76,7 @@ def with_dates_and_units(result: Result, pair: RasterPair) -> tuple[Result, Fact
     shown = [units[1] if is_converted else units[0], units[1]]
     details = [[each for each in side if each] for side in zip(dates, shown)]
     evidence = {
-        "unit": np.array("" if units_differ and not pair.conversion.is_given else shown[1] or shown[0]),
+        "unit": np.array(shared_unit(pair)),
         "details": np.array([enumerated(*side) for side in details]),
     }
     return result | Result(notes=said, findings=list(map(Finding, said)), evidence=evidence), facts

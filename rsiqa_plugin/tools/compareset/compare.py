@@ -21,6 +21,7 @@ from ...core.walk import Walk, cancellable, stage
 from ...raster.dataset import files_of, open_dataset
 from ...raster.source import Masking, Source, SourceLike, as_source
 from ...raster.spelling import split_address
+from ...report.common import in_unit
 from ...results.facts import Facts
 from ..coloursimilarity import assess as colour
 from ..referencequality import assess as standard
@@ -122,7 +123,9 @@ def compare_set(
     scored = scorer.run(stage(walk, 0, _SCORING_SHARE))
     if not scored.rows:
         raise RsiqaError((scored.gaps or pairing.gaps)[0].cause)
-    ranking = ranking_of(scored.rows, pairing.candidates, kind.scores, kind.ranking)
+    described = in_unit(by_key(kind.scores), min(scored.units) if len(scored.units) == 1 else "")
+    scores = list(described.values())
+    ranking = ranking_of(scored.rows, pairing.candidates, scores, kind.ranking)
     ranked = [row["CANDIDATE"] for row in ranking.ranked]
     lines = lines_of(ranking, pairing, scored)
     crops = None
@@ -149,9 +152,9 @@ def compare_set(
         ],
         ranking=ranking,
         verdict=Verdict.of(list(findings_of(ranking, pairing, scored, lines))),
-        scores=kind.scores,
+        scores=scores,
         main_scores=[
-            by_key(kind.scores)[key] for key in kind.main if any(row[key] is not None for row in ranking.rows)
+            described[key] for key in kind.main if any(row[key] is not None for row in ranking.rows)
         ],
         gaps=sorted([*pairing.gaps, *scored.gaps], key=lambda gap: order[gap.candidate]),
         scale_notes=kind.scale_notes,

@@ -13,6 +13,7 @@ from ...core.reference.pair import check_any_valid
 from ...core.result import Row
 from ...core.walk import Walk, stage, tell_progress
 from ...raster.source import Masking
+from ...report.common import unit_of
 from ...results.facts import Facts
 from ..comparing import Survey
 from ..series.pairing import Bands
@@ -36,6 +37,8 @@ class Scored:
     places: dict[str, Place] = field(default_factory=dict)
     steps: dict[tuple[str, str], StepScores] = field(default_factory=dict)
     """By candidate and item, for a set that is a series."""
+    units: set[str] = field(default_factory=set)
+    """Of the pairs' values, with an empty one if any is not known."""
     settings: Facts = field(default_factory=list)
     files: list[str] = field(default_factory=list)
 
@@ -147,6 +150,7 @@ class Scorer:
                 for note in found.notes:
                     scored.notes[_without_names(note, pair.names)].append(f"{candidate}/{item.name}")
                 scored.settings = scored.settings or found.settings
+                scored.units.add(unit_of(found))
                 scored.files += found.files
                 places.add(found.layout, found.blocks[self._indexes.mapped])
                 extents.add((pair.overlap.shape, len(found.rows)))

@@ -27,6 +27,7 @@ from ...raster.survey import band_histograms
 from ...results.assessment import Assessment, BlockLayout, Column
 from ...results.facts import yes_or_no
 from ...results.thumbnail import Thumbnail
+from ..coloursimilarity.labels import shared_unit
 from ..comparing import RasterPair, Survey, Surveyor, open_pair
 from ..series.record import Series
 from ..series.scoring import Comparer, Histograms, compared
@@ -150,6 +151,7 @@ def compare_pair(
     result = run_measures(MEASURES, [Pass(comparison, over_windows, watch)], overlap.base.view)
     result |= explained(found, coregister, match_levels)
     scale_notes = () if pair.correction.sets_scale else _scale_notes(*histograms)
+    result = replace(result, evidence={**result.evidence, "unit": np.array(shared_unit(given))})
     assessment = Assessment(
         **vars(replace(result, notes=[*pair.notes, *result.notes, *scale_notes])),
         tool="referencequality",
