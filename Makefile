@@ -2,6 +2,8 @@
 PYTHON ?= /usr/bin/python3
 VENV := .build/venv
 TOOLS := $(VENV)/bin/python
+OLDEST_NUMPY := 1.24.2
+STUBS := .build/numpy-$(OLDEST_NUMPY)
 
 export PYTHONDONTWRITEBYTECODE := 1
 # Read by the scripts from the environment, so that no path passes through the shell.
@@ -16,17 +18,22 @@ demo:
 	@$(PYTHON) -m scripts.demo
 
 test: lint
-	$(TOOLS) -m pytest -n 2
+	$(TOOLS) -m pytest -n 2 --dist worksteal
 
 # mypy checks the plugin under its installed name, since the checkout's folder may have any.
-lint: tools
+lint: tools $(STUBS)
 	$(TOOLS) -m ruff check .
 	$(TOOLS) -m ruff format --check .
 	@$(TOOLS) -m scripts.package copy .build/typed >/dev/null
-	MYPYPATH=.build/typed $(TOOLS) -m mypy -p rsiqa
-	$(TOOLS) -m mypy --explicit-package-bases scripts
+	MYPYPATH=.build/typed:$(STUBS) $(TOOLS) -m mypy -p rsiqa
+	MYPYPATH=$(STUBS) $(TOOLS) -m mypy --explicit-package-bases scripts
 	$(TOOLS) -m bandit -q -r .build/typed
 	find .build/typed -type f -exec $(TOOLS) -m detect_secrets.pre_commit_hook --no-verify {} +
+
+# numpy's own types change with each release, so mypy always reads those of the oldest that we support.
+$(STUBS): | tools
+	@echo "Installing into $@ with pip, for its types alone: numpy==$(OLDEST_NUMPY)"
+	@$(TOOLS) -m pip install -q --target $@ --python-version 3.11 --only-binary :all: --no-deps numpy==$(OLDEST_NUMPY)
 
 zip:
 	@$(PYTHON) scripts/package.py

@@ -121,11 +121,13 @@ def _misread_as(array: StoredArray, dimensions: list[str], shown: tuple[int, ...
         return ""
     if array.from_matlab:
         return array.axes
-    if shown[1:] != shape[-2:]:
+    bands_last = len(shape) > 2 and _BANDS.fullmatch(dimensions[-1])
+    # A newer GDAL finds the bands of such a NetCDF array, but may turn its rows upside down.
+    if shown[1:] != shape[-2:] and not (as_netcdf and bands_last):
         return ""  # GDAL has found the axes in a product's metadata
     is_whole = as_netcdf or len(shape) < 4
     if not all(map(_UNNAMED.fullmatch, dimensions)):
-        if len(shape) > 2 and _BANDS.fullmatch(dimensions[-1]):
+        if bands_last:
             return "HWC".rjust(len(shape), "N")
         # Time steps and levels are bands, but a batch of images with bands of their own is not.
         is_batch = len(shape) > 3 and _BANDS.fullmatch(dimensions[-3]) and shown[0] > shape[-3] > 1

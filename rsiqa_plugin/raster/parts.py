@@ -35,7 +35,7 @@ def files_of(dataset: gdal.Dataset) -> list[str]:
             names += [address] if os.path.isfile(address) else []
         else:
             with suppress(GdalError):
-                names += checked(part.GetFileList) or ()
+                names += map(file_in, checked(part.GetFileList) or ())
         names += [source if is_remote(source) else file_in(source) for source in sources]
     names = [name for name in names if name and not name.lstrip().startswith(("<", "vrt://"))]
     return list(dict.fromkeys(public_address(name) if is_remote(name) else on_disk(name) for name in names))

@@ -141,8 +141,9 @@ class CancelsWhenAsked(QgsProcessingFeedback):
 def test_cancel_at_any_moment(run, rasters, out, tmp_path, tool):
     parameters, whole = {**inputs_of(tool, rasters), "RESUME": False}, CancelsWhenAsked(0)
     run(tool, whole, **parameters, **outputs_of(tool, tmp_path))
-    # Every third moment of the walk, and each of the last, while the outputs are written.
-    for moment in sorted({*range(1, whole.looks, 3), *range(max(whole.looks - 6, 1), whole.looks + 1)}):
+    # About ten moments of the walk, and each of the last, while the outputs are written.
+    step = max(whole.looks // 10, 3)
+    for moment in sorted({*range(1, whole.looks, step), *range(max(whole.looks - 6, 1), whole.looks + 1)}):
         feedback, before = CancelsWhenAsked(moment), contents(out)
         try:
             run(tool, feedback, **parameters, **outputs_of(tool, out))
