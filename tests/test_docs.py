@@ -64,6 +64,14 @@ def test_every_parameter_and_output_is_named(plugin):
         assert [name for name in (tool.id(), *names) if not re.search(rf"\b{name}\b", manual)] == []
 
 
+def test_every_tool_is_listed_as_in_the_toolbox(plugin):
+    from qgis.core import QgsApplication
+
+    listed = re.findall(r"^\| ([^|]+) \| \[(.+?)\]\(.* \| `(rsiqa:\w+)` \|$", PAGES[DOCS / "tools.md"], re.M)
+    tools = QgsApplication.processingRegistry().providerById("rsiqa").algorithms()
+    assert sorted(listed) == sorted((tool.group(), tool.displayName(), tool.id()) for tool in tools)
+
+
 def test_the_example_of_a_measure_is_the_real_one():
     (example,) = examples("architecture.md", "py")
     assert example in (ROOT / "rsiqa_plugin/core/scene/saturation.py").read_text(encoding="utf-8")
