@@ -37,6 +37,11 @@ class BlockGrid:
     def shape(self) -> Shape:
         return len(self.row_edges) - 1, len(self.column_edges) - 1
 
+    @property
+    def sizes(self) -> Array:
+        """The pixels in each block."""
+        return np.outer(np.diff(self.row_edges), np.diff(self.column_edges))
+
     def touched_by(self, window: Window) -> Window:
         """The rows and columns of the blocks that a window of pixels touches."""
         return Window(

@@ -34,7 +34,7 @@ class Share(SummedMeasure[Subject, Any]):
         # Windows outside an area are never walked, and their pixels count too.
         blocks = self.subject.blocks
         if blocks.spans_windows:
-            self.canvas.planes["pixels"] = np.outer(np.diff(blocks.row_edges), np.diff(blocks.column_edges))
+            self.canvas.planes["pixels"] = blocks.sizes
         share = self.totals["counted"] / math.prod(self.subject.shape)
         return replace(super().result(), scores=numbers({self.scores[0].key: share}))
 

@@ -97,7 +97,6 @@ def _parted(address: str) -> tuple[str, list[str]]:
     # Only in a connection string: a folder may well be called "user=anna".
     if _CONNECTION.match(address):
         address = _SETTING.sub(nothing, address).rstrip(" ,;")
-    address = re.sub(
-        r"(?<=>)PG:[^<]*", lambda match: public_address(match[0]), address
-    )  # a source in a VRT's XML
+    # A source in a VRT's XML.
+    address = re.sub(r"(?<=>)PG:[^<]*", lambda match: public_address(match[0]), address)
     return address, secrets

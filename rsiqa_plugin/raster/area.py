@@ -12,9 +12,9 @@ from ..core.errors import RsiqaError
 from ..core.language import tr
 from ..core.numerics.arrays import Array
 from ..core.numerics.windows import Window
-from .dataset import GdalError, checked
+from .calls import GdalError, checked
 from .grid import Grid, reprojected, same_crs, world_width
-from .outline import METRE, box, carried, polygon_of, polygons_in, rings_of, valid
+from .outline import METRE, box, carried, parsed, polygon_of, polygons_in, rings_of, valid
 from .source import Area
 
 # A straight side bends in another CRS, so sides are cut to this share of their polygon first.
@@ -100,8 +100,7 @@ def _holds_far_side(parts: list[ogr.Geometry], grid: Grid, crs: str) -> bool:
     """Whether any of them goes round the pole of the other hemisphere than the raster's."""
     if same_crs(crs, grid.crs) or grid.world_width or world_width(crs):
         return False
-    middle = grid.to_map(np.array([grid.shape[::-1]]) / 2)
-    latitude = reprojected(middle, grid.crs, _DEGREES)[0, 1]
+    latitude = reprojected(grid.centre, grid.crs, _DEGREES)[0, 1]
     x, y = reprojected(np.array([(0.0, -math.copysign(90, latitude))]), _DEGREES, crs)[0]
     if not np.isfinite([x, y]).all():
         return False
@@ -135,8 +134,7 @@ def _box_around(polygon: ogr.Geometry) -> ogr.Geometry:
 
 def _shapes(polygon: bytes | str) -> list[ogr.Geometry]:
     """Its members, each mended alone: mending them together would make a hole of any overlap."""
-    parse = ogr.CreateGeometryFromWkt if isinstance(polygon, str) else ogr.CreateGeometryFromWkb
     try:
-        return [checked(valid, member) for member in polygons_in(checked(parse, polygon).GetLinearGeometry())]
+        return [checked(valid, member) for member in polygons_in(parsed(polygon))]
     except (GdalError, AttributeError):
         raise RsiqaError(tr("AREA holds a broken polygon; run 'Fix geometries' on it.")) from None

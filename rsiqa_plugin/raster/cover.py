@@ -12,7 +12,7 @@ from ..core.language import tr
 from ..core.numerics.arrays import Array
 from .calls import GdalError, checked
 from .grid import same_crs, world_width
-from .outline import carried, moved, polygon_of, polygons_in, rings_of, valid
+from .outline import carried, moved, parsed, polygon_of, polygons_in, rings_of, valid
 from .source import Area
 
 Rings = list[Array]
@@ -59,8 +59,7 @@ def ordered_polygons(area: Area) -> list[ogr.Geometry]:
     shapes = []
     try:
         for given in area.polygons:
-            parse = ogr.CreateGeometryFromWkt if isinstance(given, str) else ogr.CreateGeometryFromWkb
-            for member in polygons_in(checked(parse, given).GetLinearGeometry()):
+            for member in polygons_in(parsed(given)):
                 shapes += polygons_in(checked(valid, member))
     except (GdalError, AttributeError):
         raise RsiqaError(tr("COVERAGE holds a broken polygon; run 'Fix geometries' on it.")) from None

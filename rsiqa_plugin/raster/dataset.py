@@ -31,7 +31,7 @@ from .refusals import damaged, not_opened, not_read, without_bands
 from .remote import patiently
 from .source import Source
 
-__all__ = ["GdalError", "Handles", "band_dtype", "checked", "files_of", "open_dataset"]
+__all__ = ["Handles", "band_dtype", "files_of", "open_dataset"]
 
 Result = TypeVar("Result")
 

@@ -118,8 +118,7 @@ def _notes(raster: Raster, fill: Sequence[BandFill]) -> Iterator[str]:
     if wild:
         yield tr(
             "Isolated wild pixels in {name}, far from all its other values: {count}. They were left out; "
-            "turn "
-            "DETECT_FILL off to keep them.",
+            "turn DETECT_FILL off to keep them.",
             name=raster.name,
             count=len(wild),
         )

@@ -13,8 +13,7 @@ from typing import Any
 from osgeo import gdal, ogr
 
 from ..core.language import tr
-from .calls import close
-from .dataset import GdalError, checked
+from .calls import GdalError, checked, close
 
 STYLE_NAME = "RSIQA"
 _STYLES = "layer_styles"

@@ -13,7 +13,7 @@ from ..core.errors import RsiqaError
 from ..core.language import tr
 from ..core.numerics.arrays import Array
 from ..core.numerics.windows import Shape, Window
-from .dataset import GdalError, checked
+from .calls import GdalError, checked
 from .ground import GROUND_TAG, Ground
 
 Affine = tuple[float, ...]
@@ -235,6 +235,18 @@ class Grid:
         # Written out, since `linalg.inv` starts BLAS's threads even for a 2 x 2 matrix.
         inverse = np.array([[e, -b], [-d, a]]) / (a * e - b * d)
         return _times(inverse, points - (x, y))
+
+    @property
+    def centre(self) -> Array:
+        """Its middle on the map, as one (x, y) row."""
+        return self.to_map(np.array([self.shape[::-1]]) / 2)
+
+    def beside(self, points: Array) -> Array:
+        """A copy of (x, y) rows, each moved by whole turns of the world to lie nearest to the raster."""
+        points = np.array(points)
+        if self.world_width:
+            points[:, 0] -= np.rint((points[:, 0] - self.centre[0, 0]) / self.world_width) * self.world_width
+        return points
 
     def lattice(self, points_a_side: int) -> Array:
         """(column, row) of points spread evenly over the raster, edges included."""

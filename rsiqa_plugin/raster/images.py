@@ -8,20 +8,19 @@ from osgeo import gdal, gdal_array
 
 from ..core.numerics.arrays import Array
 from ..core.numerics.windows import Window
-from .dataset import checked
+from .bandnames import COLOUR_CODES
+from .calls import checked
+from .filesteps import writing
 from .grid import Grid
-from .staging import writing
 from .writer import created
-
-_COLOURS = {"red": gdal.GCI_RedBand, "green": gdal.GCI_GreenBand, "blue": gdal.GCI_BlueBand}
 
 
 def write_image(path: str, grid: Grid, values: Array, names: Sequence[str]) -> None:
     """A GeoTIFF with 0 as NoData. A band that is named after a colour is drawn in it."""
     with created(path, grid, values.dtype, names, 0) as tiff:
         for number, name in enumerate(names, 1):
-            if name in _COLOURS:
-                tiff.dataset.GetRasterBand(number).SetColorInterpretation(_COLOURS[name])
+            if name in COLOUR_CODES:
+                tiff.dataset.GetRasterBand(number).SetColorInterpretation(COLOUR_CODES[name])
         tiff.write(Window.whole(grid.shape), values)
 
 

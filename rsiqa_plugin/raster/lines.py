@@ -9,9 +9,9 @@ from ..core.errors import RsiqaError
 from ..core.language import tr
 from ..core.numerics.arrays import Array
 from .area import shifts, surroundings
-from .dataset import GdalError, checked
+from .calls import GdalError
 from .grid import Grid, reprojected, world_width
-from .outline import polygon_of
+from .outline import parsed, polygon_of
 from .source import Lines
 
 # A straight line bends in another CRS, so it is cut to this share of the raster's surroundings first.
@@ -22,32 +22,28 @@ def lines_in_pixels(lines: Lines, grid: Grid) -> list[Array]:
     """Their parts near the raster, each as rows of (column, row)."""
     crs = lines.crs if grid.georeferenced else ""
     width = world_width(crs) if crs else grid.world_width
-    given = [line for each in lines.lines for line in _parsed(each)]
+    given = [line for each in lines.lines for line in _lines_of(each)]
     if lines.lines and not given:
         raise RsiqaError(tr("SEAMS holds no lines or polygons; choose the mosaic's seamlines."))
     around = surroundings(grid, crs, width)
     if around is None:
         return []
-    middle = grid.to_map(np.array([grid.shape[::-1]]) / 2)[0, 0]
     placed = []
     for shift in shifts(width):
         window = polygon_of([around + shift])
         for part in (part for line in given for part in _lines_in(line.Intersection(window))):
             part.Segmentize(float(np.ptp(around, axis=0).max()) / _SEGMENTS_ACROSS)
             points = reprojected(np.array(part.GetPoints())[:, :2], crs, grid.crs)
-            points = points[np.isfinite(points).all(axis=1)]
-            if grid.world_width:
-                points[:, 0] -= np.rint((points[:, 0] - middle) / grid.world_width) * grid.world_width
+            points = grid.beside(points[np.isfinite(points).all(axis=1)])
             if len(points) > 1:
                 pixels = grid.to_pixels(points)
                 placed.append(pixels[np.isfinite(pixels).all(axis=1)])
     return [pixels for pixels in placed if len(pixels) > 1]
 
 
-def _parsed(given: bytes | str) -> list[ogr.Geometry]:
-    parse = ogr.CreateGeometryFromWkt if isinstance(given, str) else ogr.CreateGeometryFromWkb
+def _lines_of(given: bytes | str) -> list[ogr.Geometry]:
     try:
-        return _lines_in(checked(parse, given).GetLinearGeometry())
+        return _lines_in(parsed(given))
     except (GdalError, AttributeError):
         raise RsiqaError(tr("SEAMS holds a broken line; run 'Fix geometries' on it.")) from None
 

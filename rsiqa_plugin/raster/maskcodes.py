@@ -10,7 +10,7 @@ import numpy as np
 from osgeo import gdal
 
 from ..core.numerics.arrays import Array
-from .dataset import GdalError, checked
+from .calls import GdalError, checked
 
 CLEAR = 0
 CLOUD = 1

@@ -88,10 +88,6 @@ class MaskRaster:
             values = np.where(valid, values, CLEAR)
         return np.asarray(values[0]).astype(np.uint8)
 
-    def read(self, window: Window) -> Array:
-        """True for the pixels to keep."""
-        return np.asarray(self.classes(window) == CLEAR)
-
 
 def _mask_file(source: Source) -> RasterFile:
     """A product that is given as the mask stands for its cloud mask."""

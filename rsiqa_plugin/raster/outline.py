@@ -1,4 +1,4 @@
-"""Takes a polygon to another CRS, though it may cross 180 degrees or hold a pole there."""
+"""Makes and mends polygons, and takes them to another CRS, where they may cross 180 degrees or a pole."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import numpy as np
 from osgeo import ogr
 
 from ..core.numerics.arrays import Array
+from .calls import GdalError, checked
 from .grid import reprojected, same_crs, spatial_reference, world_width
 
 _HALVINGS = 16
@@ -105,6 +106,15 @@ def _cut_open(polygon: ogr.Geometry, origin: str, target: str, tolerance: float)
                 rings = [_followed(ring, degrees, target, tolerance)[0] for ring in rings_of(piece)]
                 pieces.append(polygon_of(rings))
     return pieces
+
+
+def parsed(given: bytes | str) -> ogr.Geometry:
+    """From WKB or WKT, with its curves as straight pieces. A broken one raises GdalError."""
+    parse = ogr.CreateGeometryFromWkt if isinstance(given, str) else ogr.CreateGeometryFromWkb
+    shape = checked(parse, given)
+    if shape is None:
+        raise GdalError
+    return shape.GetLinearGeometry()
 
 
 def valid(shape: ogr.Geometry) -> ogr.Geometry:

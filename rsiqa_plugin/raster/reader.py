@@ -15,6 +15,7 @@ from ..core.language import tr
 from ..core.numerics.arrays import Array, Pixels, both, unless_all
 from ..core.numerics.stored import StoredBands
 from ..core.numerics.windows import Shape, Window
+from ..core.visible import untagged_colours
 from .area import AreaMask
 from .bands import BandFacts
 from .chunks import Chunks, Watch
@@ -23,8 +24,6 @@ from .grid import Grid
 from .loader import COLOURS, Loader, stacked
 from .masks import CLEAR, CLOUD, MaskRaster
 from .source import Masking, Source, SourceLike, as_source
-
-_HYPERSPECTRAL = 17
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,15 +159,7 @@ class Raster:
     @property
     def shown(self) -> list[int]:
         """Positions of the bands for a picture: red, green and blue, or one for grey."""
-        count = len(self.bands)
-        if self.colour_bands:
-            return self.colour_bands
-        if count < 3:
-            return [0]
-        if count == 3:
-            return [0, 1, 2]
-        # Untagged bands nearly always run from blue upwards.
-        return [2, 1, 0] if count < _HYPERSPECTRAL else [count // 4, count // 7, count // 20]
+        return self.colour_bands or untagged_colours(len(self.bands)) or [0]
 
     @cached_property
     def _factors(self) -> Array | None:

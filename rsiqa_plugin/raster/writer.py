@@ -14,12 +14,12 @@ from ..core.errors import RsiqaError
 from ..core.language import tr
 from ..core.numerics.arrays import Array
 from ..core.numerics.windows import Window
+from .bandnames import COLOUR_CODES
 from .bands import BandFacts
-from .calls import close
-from .dataset import GdalError, checked
+from .calls import GdalError, checked, close, configured
+from .filesteps import writing
 from .grid import Grid
 from .ground import GROUND_TAG
-from .staging import writing
 
 RASTER_EXTENSIONS = ("tif", "tiff")
 TILE = 256
@@ -62,7 +62,7 @@ class GeoTiff:
                 band.SetScale(facts.scale)
                 band.SetOffset(facts.offset)
             band.SetUnitType(facts.unit)
-            if facts.colour in (gdal.GCI_RedBand, gdal.GCI_GreenBand, gdal.GCI_BlueBand):
+            if facts.colour in COLOUR_CODES.values():
                 band.SetColorInterpretation(facts.colour)
 
     def close(self) -> None:
@@ -106,11 +106,8 @@ def created(
                 if nodata is not None:
                     tiff.dataset.GetRasterBand(number).SetNoDataValue(nodata)
             if mask:
-                gdal.SetThreadLocalConfigOption("GDAL_TIFF_INTERNAL_MASK", "YES")
-                try:
+                with configured({"GDAL_TIFF_INTERNAL_MASK": "YES"}):
                     checked(tiff.dataset.CreateMaskBand, gdal.GMF_PER_DATASET)
-                finally:
-                    gdal.SetThreadLocalConfigOption("GDAL_TIFF_INTERNAL_MASK", None)
             yield tiff
             # Last, since callers replace the metadata.
             if grid.ground:

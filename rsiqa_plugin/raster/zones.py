@@ -11,9 +11,9 @@ from ..core.errors import RsiqaError
 from ..core.language import tr
 from ..core.numerics.arrays import Array
 from .area import on_map, shifts, surroundings
-from .dataset import GdalError, checked
+from .calls import GdalError, checked
 from .grid import Grid, reprojected, world_width
-from .outline import box, polygon_of, polygons_in, rings_of, valid
+from .outline import box, parsed, polygon_of, polygons_in, rings_of, valid
 from .source import Area
 
 Outline = list[tuple[Array, bool]]
@@ -52,9 +52,8 @@ def _shape(polygon: bytes | str) -> ogr.Geometry:
     """Valid, so that no ground is counted twice."""
     if not polygon:
         return ogr.Geometry(ogr.wkbPolygon)
-    parse = ogr.CreateGeometryFromWkt if isinstance(polygon, str) else ogr.CreateGeometryFromWkb
     try:
-        shape = checked(parse, polygon).GetLinearGeometry()
+        shape = parsed(polygon)
         return shape if checked(shape.IsValid) else checked(_union, polygons_in(shape))
     except (GdalError, AttributeError):
         raise RsiqaError(tr("ZONES holds a broken polygon; run 'Fix geometries' on it.")) from None
@@ -96,12 +95,7 @@ def _placed_together(outlines: list[Outline], crs: str, grid: Grid) -> list[Outl
 
 
 def _in_pixels(points: Array, crs: str, grid: Grid) -> Array:
-    points = np.array(reprojected(points, crs, grid.crs))
-    if grid.world_width:
-        # Longitudes are brought to the turn of the world that the raster lies in.
-        centre = grid.to_map(np.array([grid.shape[::-1]]) / 2)[0, 0]
-        points[:, 0] -= np.round((points[:, 0] - centre) / grid.world_width) * grid.world_width
-    return grid.to_pixels(points)
+    return grid.to_pixels(grid.beside(reprojected(points, crs, grid.crs)))
 
 
 def _placed_alone(shape: ogr.Geometry, crs: str, grid: Grid) -> Outline:

@@ -18,9 +18,12 @@ _CLOSE = 3
 _SAMPLES = 3000
 _SEARCH_SAMPLES = 400
 _MOST_COLOURS = 1024
+# Shares of the drawn pixels that lie on a ramp: enough to name it or its direction, and enough to use it.
 _FITS = 0.7
 _MOSTLY = 0.6
+# The share of a ramp's length that the picture must use before that ramp is suggested.
 _LEAST_SPAN = 0.2
+# The correlation of colours with values at or under which the ramp is reversed.
 _OPPOSITE = -0.7
 
 
@@ -33,6 +36,7 @@ class Fit:
     is_reversed: bool = False
     """Its colours are the ramp's, but fall as the values rise."""
     better: Ramp | None = None
+    """A scientific ramp that fits far more closely."""
 
 
 @dataclass(frozen=True)

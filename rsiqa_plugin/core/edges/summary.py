@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -10,6 +9,7 @@ import numpy as np
 
 from ..blocks import BlockGrid
 from ..numerics.arrays import Array, divide, mean_of_defined, number
+from ..numerics.filters import FWHM_A_SIGMA
 from ..result import Feature, Geometry, Result, Row
 from ..score import listed
 from .band import ACROSS, ALONG, BandEdges, direction_of
@@ -29,7 +29,6 @@ EDGE_FIELDS = {
     "FWHM": float,
 }
 _KEYS = [score.key for score in CURVE_SCORES]
-_FWHM_A_SIGMA = math.sqrt(8 * math.log(2))
 # Edges of two bands that are this many pixels apart are the same one.
 _SAME_PLACE = 2
 
@@ -71,7 +70,7 @@ def _scores(response: Response | None) -> Row:
 
 def _gaussian_scores(sigma: float) -> dict[str, float]:
     """A single edge has too few pixels for curves of its own, so it gets those of its fitted step."""
-    return {"RER": float(2 * gaussian_step(np.array(0.5 / sigma)) - 1), "FWHM": _FWHM_A_SIGMA * sigma}
+    return {"RER": float(2 * gaussian_step(np.array(0.5 / sigma)) - 1), "FWHM": FWHM_A_SIGMA * sigma}
 
 
 def _lines(bands: Sequence[Measured]) -> list[Feature]:

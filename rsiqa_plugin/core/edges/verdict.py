@@ -28,16 +28,14 @@ def findings_of(bands: Sequence[Measured], result: Result) -> Iterator[Finding]:
         yield Finding(
             tr(
                 "Draw AREA round a target, or round one long edge between two even, unclipped surfaces "
-                "that is "
-                "slanted by 3 to 40 degrees from the rows or columns."
+                "that is slanted by 3 to 40 degrees from the rows or columns."
             )
         )
         return
     yield Finding(
         tr(
             "Edges in this image have a relative edge response of {rer:.2f}, a line-spread width of "
-            "{fwhm:.2f} "
-            "pixels and an MTF at Nyquist of {mtf:.2f}.",
+            "{fwhm:.2f} pixels and an MTF at Nyquist of {mtf:.2f}.",
             rer=scores["RER"],
             fwhm=scores["FWHM"] or np.nan,
             mtf=scores["MTF_NYQUIST"],
@@ -84,8 +82,7 @@ def _unevenness(bands: Sequence[Measured]) -> Iterator[Finding]:
         if max(along, across) > _UNEVEN * min(along, across):
             words = tr(
                 "The width is {along:.2f} pixels along the rows but {across:.2f} across them, as motion "
-                "would "
-                "make it.",
+                "would make it.",
                 along=along,
                 across=across,
             )

@@ -15,6 +15,7 @@ from .picture import Box, Picture, difference, luma
 
 _SHORTEST = 24
 _LEAST_ASPECT = 3.5
+# In grey levels from the background. Two strips whose facing ends are paler than this may be one bar.
 _PALE = 130
 
 

@@ -11,6 +11,7 @@ from ..numerics.arrays import Array
 from .parts import FAINT_INK
 from .picture import Box, Picture, difference, luma
 
+# The rows beyond a side that are looked at.
 _OUTSIDE = 3
 _LINE_CONTRAST = 20
 

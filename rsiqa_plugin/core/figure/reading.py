@@ -14,8 +14,10 @@ from .lookup import look_up
 from .overlays import blank_areas, strays
 from .picture import Picture
 
+# In pixels. A line may fill a cell that is narrower than this.
 _FINE_CELL = 3
 _NOTABLE_SHARE = 0.005
+# As shares of the bar: the longest step of a smooth one, and how near to an end counts as at it.
 _SMOOTH = 0.02
 _AT_THE_END = 0.004
 

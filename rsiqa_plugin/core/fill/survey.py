@@ -183,7 +183,7 @@ class FillSurvey:
 
 
 def _flat_values(plane: Array, valid: Array | None, step: int) -> list[float]:
-    """The value, if any, that most often fills a square of 8 pixels."""
+    """The values, two at most, that most often fill a square of 8 pixels."""
     height, width = plane.shape
     if min(height, width) <= RUN:
         return []

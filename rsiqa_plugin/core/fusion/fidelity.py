@@ -21,7 +21,7 @@ from ..numerics.windows import Window, block_edges, block_sums
 from ..pooling import on_other_blocks
 from ..result import Result, numbers
 from ..score import Better, Score
-from .ingredients import mtf_kernel
+from .ingredients import mixed, mtf_kernel
 from .panfit import GAINS
 from .sensors import mtf_sigma
 from .subject import Fusion, FusionTile
@@ -184,11 +184,11 @@ class _Targets:
         values = self._floats(fused)
         coarse = Pixels(self._coarsened(fused).values, self._valid).zeroed(values.dtype)
         colour_errors = self._means(np.square(coarse - self._colours)) / self._colour_contrast
-        detail = self._mixed(values - coarse)
+        detail = self._as_pan(values - coarse)
         detail_error = self._means(np.square(detail - self._wanted_detail))
         # Where the pan and the candidate are both flat, they agree.
         relative = np.where(detail_error == 0, 0, divide(detail_error, self._pan_contrast))
-        added = (self._mixed(values - self._colours) * self._pan_detail).sum()
+        added = (self._as_pan(values - self._colours) * self._pan_detail).sum()
         return match(colour_errors.mean(axis=0)), match(relative), float(added)
 
     def _coarsened(self, values: Array) -> Pixels:
@@ -200,8 +200,8 @@ class _Targets:
     def _floats(self, values: Array) -> Array:
         return Pixels(self._stack.part(values, self._window), self._valid).zeroed(working_type(values))
 
-    def _mixed(self, bands: Array) -> Array:
-        return np.einsum("b,bij->ij", self._fusion.pan_fit.weights.astype(bands.dtype), bands)
+    def _as_pan(self, bands: Array) -> Array:
+        return mixed(bands, self._fusion.pan_fit.weights)
 
     def _means(self, planes: Array) -> Array:
         """Of each cell, with NaN for one that has no valid pixel."""

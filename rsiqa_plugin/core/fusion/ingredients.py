@@ -84,6 +84,11 @@ class OneScaleDown:
         return Tally.of(planes.samples(np.concatenate([planes.e, [planes.p], truth])))
 
 
+def mixed(bands: Array, weights: Array) -> Array:
+    """Their weighted sum, as one plane."""
+    return np.einsum("b,bij->ij", weights.astype(bands.dtype), bands)
+
+
 def box_mean(pan: Layer, ratio: float) -> Layer:
     def box(centres: Array, step: float, size: int) -> Weights:
         return Weights.of(centres, np.ones_like, round(ratio) + 0.5, size, mirror=True)

@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import RsiqaError
 from ..language import phrase, tr
 from ..numerics.arrays import Array
-from .ingredients import BOX, MTF
+from .ingredients import BOX, MTF, mixed
 from .statistics import LOW, PAN, Statistics, quotient
 
 # A ratio to an intensity near zero would blow up, so it is never taken to less than this share of the mean.
@@ -26,15 +26,11 @@ def _injected(e: Array, gains: Array, detail: Array) -> Array:
     return e + _planes(gains, e) * detail
 
 
-def _mixed(e: Array, weights: Array) -> Array:
-    return np.einsum("b,bij->ij", weights.astype(e.dtype), e)
-
-
 def _substituted(e: Array, p: Array, s: Statistics, weights: Array, gains: Array) -> Array:
     """Replace a weighted sum of the bands by the pan, matched to that sum's mean and deviation."""
     gain = float(np.sqrt(quotient(s.variance_of(weights), s.covariance[PAN, PAN])))
     matched = (p - float(s.mean[PAN])) * gain + float(weights @ s.mean[:PAN])
-    return _injected(e, gains, matched - _mixed(e, weights))
+    return _injected(e, gains, matched - mixed(e, weights))
 
 
 def _equal_weights(e: Array) -> Array:
@@ -70,7 +66,7 @@ def _multiplicative(e: Array, p: Array, low: Array, s: Statistics) -> Array:
 
 def _synthetic_pan(e: Array, s: Statistics) -> Array:
     """The mix of the bands that best fits L."""
-    return _mixed(e, s.fitted_weights) + float(s.mean[LOW] - s.fitted_weights @ s.mean[:PAN])
+    return mixed(e, s.fitted_weights) + float(s.mean[LOW] - s.fitted_weights @ s.mean[:PAN])
 
 
 def _least_squares(e: Array, p: Array, low: Array, s: Statistics) -> Array:
@@ -95,7 +91,7 @@ def _gsa(e: Array, p: Array, low: Array, s: Statistics) -> Array:
 def _bdsd_pc(e: Array, p: Array, low: Array, s: Statistics) -> Array:
     """Vivone 2019, doi:10.1109/TGRS.2019.2906073."""
     sources = np.concatenate([e, [p]])
-    return e + np.array([_mixed(sources, weights) for weights in s.detail_weights])
+    return e + np.array([mixed(sources, weights) for weights in s.detail_weights])
 
 
 def _modulated(bands: Array, detail: Array, intensity: Array, mean_intensity: Array | float) -> Array:
@@ -109,7 +105,7 @@ def _bt_h(e: Array, p: Array, low: Array, s: Statistics) -> Array:
     haze = s.tally.lowest[:PAN]
     weights = s.positive_weights
     clear = e - _planes(haze, e)
-    intensity = _mixed(clear, weights)
+    intensity = mixed(clear, weights)
     mean_intensity = float(weights @ (s.mean[:PAN] - haze))
     gain = float(np.sqrt(quotient(s.variance_of(weights), s.covariance[LOW, LOW])))
     matched = (p - float(s.mean[LOW])) * gain + mean_intensity
@@ -129,6 +125,7 @@ class Method:
     label: str
     fuse: Callable[[Array, Array, Array, Statistics], Array]
     low_pass: str = ""
+    """The filter that makes L: BOX or MTF. It is empty for a method that does not use L."""
     learns: bool = False
     """Its weights are fitted one scale down."""
 

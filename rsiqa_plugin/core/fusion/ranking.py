@@ -51,6 +51,7 @@ def ranked(result: Result) -> Result:
     }
     return replace(
         result,
+        # The first `leading` sets the order of the keys, and the second their values.
         scores={**leading, **scores_in(rows[0]), **leading},
         rows=rows,
         blocks=blocks,

@@ -24,9 +24,8 @@ def status_of(checks: Sequence[Check]) -> Status:
 
 def _shows_nothing(checks: Sequence[Check]) -> bool:
     """With no texture at all, most checks pass without having seen anything."""
-    return any(check.requirement for check in checks if check.fault.id == "blur") and BY_ID[
-        "blur"
-    ] in not_checked(checks)
+    limits_blur = any(check.requirement for check in checks if check.fault.id == "blur")
+    return limits_blur and BY_ID["blur"] in not_checked(checks)
 
 
 def in_words(faults: Sequence[Fault]) -> str:

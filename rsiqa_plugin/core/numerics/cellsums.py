@@ -29,7 +29,7 @@ class CellSums:
 
     @property
     def sizes(self) -> Array:
-        return np.outer(np.diff(self.grid.row_edges), np.diff(self.grid.column_edges))
+        return self.grid.sizes
 
     def part(self, window: Window, values: Array) -> CellPart:
         """It changes nothing, so any thread may call it."""

@@ -12,6 +12,9 @@ from .arrays import Array
 
 Taps = tuple[float, ...]
 
+FWHM_A_SIGMA = math.sqrt(8 * math.log(2))
+"""A Gaussian's full width at half its height, in standard deviations."""
+
 # Output rows of one matrix product. Fewer rows multiply fewer zeros; more rows need fewer calls to BLAS.
 _ROWS = 16
 # A filter of up to this many taps leaves more zeros in the matrix, so it takes half as many rows.

@@ -77,8 +77,7 @@ class Clipping(SummedMeasure[Band, BandTile]):
         shares = result.blocks.get("CLIPPED_HIGH")
         if shares is None or not self._has_levels:
             return result | Result({"LOCAL_CLIPPING": None})
-        grid = self.subject.blocks
-        areas = np.outer(np.diff(grid.row_edges), np.diff(grid.column_edges))
+        areas = self.subject.blocks.sizes
         side = max(round(_PLACE_PIXELS / self.subject.settings.block_size), 1)
         places = _square_sums(np.nan_to_num(shares) * areas, side) / _square_sums(areas, side)
         return result | Result(numbers({"LOCAL_CLIPPING": places.max()}), blocks={"LOCAL_CLIPPING": shares})

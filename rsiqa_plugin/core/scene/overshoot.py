@@ -44,8 +44,7 @@ class Overshoot(PatchMeasure):
             Better.LOWER,
             phrase(
                 "An estimate of the halo that sharpening leaves beside a crisp edge, as a share of the "
-                "edge's "
-                "height, in the worst region."
+                "edge's height, in the worst region."
             ),
             pooling=Pooling.WORST,
         ),

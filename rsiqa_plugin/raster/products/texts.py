@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 from osgeo import gdal
 
-from ..dataset import GdalError, checked
+from ..calls import GdalError, checked
 
 _LONGEST_TEXT = 16 * 2**20
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -14,6 +13,7 @@ from ...findings import Finding, View
 from ...language import phrase, tr
 from ...measure import Measure
 from ...numerics.arrays import Array, divide
+from ...numerics.filters import FWHM_A_SIGMA
 from ...numerics.greyrange import BYTE_RANGE
 from ...numerics.windows import Window
 from ...result import Result, numbers
@@ -87,7 +87,7 @@ def _outputs(
         "NOISE_SIGMA": noise_sigma,
         "SNR": divide(mean, noise_sigma),
         "BLUR_SIGMA": blur_sigma,
-        "FWHM": 2 * math.sqrt(2 * math.log(2)) * blur_sigma,
+        "FWHM": FWHM_A_SIGMA * blur_sigma,
         "MTF_NYQUIST": np.exp(-(np.pi**2) * blur_sigma**2 / 2),
     }
 

@@ -13,12 +13,12 @@ from ...numerics.arrays import LARGEST_VALUE, Array, both, divide, number
 from ...numerics.windows import Window
 from ...result import Result
 from ...score import Better, Pooling, Score, listed
+from ...visible import untagged_colours
 from ..subject import Band, Scene, SceneTile
 from .cells import PLANES, SIDE, cells_in, described, patches_of, step_for, sums_between
 from .estimate import cloudy, shipped_network
 
 _KEY = "CLOUD_FRACTION"
-_HYPERSPECTRAL = 17
 _FEWEST_CELLS = 32
 _HIGHEST_NEGATIVE_FILL = -9999
 
@@ -136,9 +136,7 @@ def _red_green_blue(bands: Sequence[Band]) -> list[Band]:
     are_first = all(band.number == band.position + 1 for band in bands)
     if not are_first and (count > 4 or any(band.name for band in bands)):
         return []
-    positions = [0, 1, 2] if count == 3 else [2, 1, 0]
-    if count >= _HYPERSPECTRAL:
-        positions = [count // 4, count // 7, count // 20]
+    positions = untagged_colours(count)
     return [by_position[each] for each in positions] if set(positions) <= set(by_position) else []
 
 
