@@ -114,8 +114,12 @@ def on_other_blocks(result: Result, own: BlockGrid, other: BlockGrid) -> Result:
     for key, values in result.blocks.items():
         defined = np.isfinite(values)
         blocks[key] = divide(summed(np.where(defined, values, 0)), summed(defined)).astype(values.dtype)
+
+    def scaled(ring: Sequence[Sequence[float]]) -> list[tuple[float, float]]:
+        return [(column * across, row * down) for column, row in ring]
+
     features = [
-        replace(feature, points=[(column * across, row * down) for column, row in feature.points])
+        replace(feature, points=scaled(feature.points), holes=[scaled(ring) for ring in feature.holes])
         for feature in result.features
     ]
     return replace(result, blocks=blocks, features=features)
