@@ -103,13 +103,20 @@ class Ramp:
         if self.mode == LINEAR:
             return _blended(plane, stops, colours), None
         # A value takes the first stop at or above it, allowing for rounding.
-        magnitudes = np.abs(np.nan_to_num(stops, posinf=0, neginf=0))
-        tolerance = 1e-7 * np.maximum(magnitudes, 1)
+        tolerance = _rounding(stops)
         index = np.minimum(np.searchsorted(stops + tolerance, plane), len(stops) - 1)
         matched = None
         if self.mode == EXACT:
             matched = np.abs(plane - stops[index]) <= tolerance[index]
         return colours.take(index, axis=1), matched
+
+
+def _rounding(stops: Array) -> Array:
+    """How far a value may lie from each stop and still be that stop."""
+    finite = np.nan_to_num(stops.astype(float), posinf=0, neginf=0)
+    # Stops may be tiny, as mixing ratios are, and the allowance near 0 must not reach from one to the next.
+    least = 1e-3 * np.diff(np.unique(finite)).min(initial=np.inf)
+    return np.asarray(np.maximum(1e-7 * np.abs(finite), min(least, 1e-7)))
 
 
 def _stepped(plane: Array, limits: Array, colours: Array) -> Array:
