@@ -8,6 +8,7 @@ from dataclasses import replace
 from ..core.language import phrase, tr
 from ..core.score import RASTER_UNITS, Better, Score, formatted
 from ..results.assessment import Assessment
+from ..results.facts import literal
 from .parts import Page, ScoreLine, Section, Table
 
 OTHER_FAULTS = phrase(
@@ -67,8 +68,8 @@ def unit_of(assessment: Assessment) -> str:
 
 def in_unit(described: Mapping[str, Score], unit: str) -> dict[str, Score]:
     """With the unit's name, if it is known, in place of "raster units"."""
-    # A score's unit passes through `tr`, which reads braces as fields.
-    name = unit.replace("{", "{{").replace("}", "}}") or RASTER_UNITS
+    # A score's unit passes through `tr`.
+    name = literal(unit) or RASTER_UNITS
     return {key: replace(s, unit=name) if s.unit == RASTER_UNITS else s for key, s in described.items()}
 
 

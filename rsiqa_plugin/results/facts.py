@@ -41,6 +41,11 @@ def fill_settings(masking: Masking) -> Facts:
     return [("NODATA", if_set(masking.nodata)), ("DETECT_FILL", yes_or_no(masking.detect_fill))]
 
 
+def literal(text: str) -> str:
+    """A user's own text, made fit for `tr`, which would read its braces as fields."""
+    return text.replace("{", "{{").replace("}", "}}")
+
+
 def if_set(value: float | None) -> str:
     return tr("not set") if value is None else f"{value:g}"
 

@@ -16,7 +16,7 @@ from ...raster.grid import Grid
 from ...raster.ownmasks import own_masks
 from ...raster.source import Area, Lines, Masking, Source, SourceLike, as_source
 from ...raster.spelling import absolute, identity, split_address
-from ...results.facts import Facts, fill_settings, yes_or_no
+from ...results.facts import Facts, fill_settings, literal, yes_or_no
 from ..inspection.format import check_ordered
 from ..inspection.seams import in_pixels
 from ..screen.archive import OURS, inventory_of
@@ -134,7 +134,7 @@ def accept(
     if coverage is None:
         remarks.append(tr("No ordered area was given as COVERAGE, so gaps were not looked for."))
 
-    settings: Facts = [("SPECIFICATION", tr(chosen.name))]
+    settings: Facts = [("SPECIFICATION", tr(literal(chosen.name)))]
     subject = tr("{count} rasters", count=len(tiles))
     if folder:
         subject = os.path.basename(os.path.abspath(folder))

@@ -31,6 +31,7 @@ from ...raster.file import RasterFile
 from ...raster.reader import Raster
 from ...raster.source import Lines, Masking, SourceLike, as_source
 from ...results.assessment import Assessment
+from ...results.facts import literal
 from ..wnss.assess import assess_scene
 from .evidence import Evidence, evidence_of
 from .format import format_checks
@@ -160,13 +161,11 @@ def inspect_raster(
         findings=findings_of(checks, described, raster.view),
         features=places_of(checks, result, scene.layout.blocks),
     )
-    # A user's own name may hold braces, which are no fields.
-    name = specification.name.replace("{", "{{").replace("}", "}}")
     about = {
         "tool": "inspect",
         "described": described,
         "inputs": [*scene.inputs, *position.inputs],
-        "settings": [("SPECIFICATION", tr(name)), *_settings(scene)],
+        "settings": [("SPECIFICATION", tr(literal(specification.name))), *_settings(scene)],
         "files": (*scene.files, *position.files),
     }
     return Inspection(
