@@ -40,7 +40,7 @@ def framed(
         other_scores=others,
         facts=[*assessment.inputs, *assessment.settings],
         notes=assessment.notes,
-        references=list(dict.fromkeys(score.source for score in scores if score.source)),
+        references=citations(scores),
     )
 
 
@@ -54,6 +54,10 @@ def main_and_other(
     defined = [key for key in main if values.get(key) is not None]
     first = [lines.pop(key) for key in (defined or main)[:MAIN_SCORES]]
     return first, list(lines.values())
+
+
+def citations(scores: Iterable[Score]) -> list[str]:
+    return list(dict.fromkeys(score.source for score in scores if score.source))
 
 
 def score_line(score: Score, value: float | None) -> ScoreLine:
@@ -71,6 +75,11 @@ def in_unit(described: Mapping[str, Score], unit: str) -> dict[str, Score]:
     # A score's unit passes through `tr`.
     name = literal(unit) or RASTER_UNITS
     return {key: replace(s, unit=name) if s.unit == RASTER_UNITS else s for key, s in described.items()}
+
+
+def pair_subject(assessment: Assessment) -> str:
+    test, reference = assessment.names
+    return tr("{test} against {reference}", test=test, reference=reference)
 
 
 def pair_captions(assessment: Assessment) -> tuple[str, str]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
@@ -110,7 +110,7 @@ class Page:
     """Whose scores they are, or what they are the means of."""
     facts: Sequence[tuple[str, str]] = ()
     notes: Sequence[str] = ()
-    references: Sequence[str] = field(default_factory=tuple)
+    references: Sequence[str] = ()
     header: str = ""
     """The user's own text, above the verdict."""
     reasons: Sequence[str] = ()

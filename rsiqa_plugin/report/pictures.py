@@ -24,7 +24,7 @@ _MIDDLE = 0.42
 _DARKEST_MIDDLE = 0.15
 
 
-def stretch_limits(planes: Array) -> Array:
+def _stretch_limits(planes: Array) -> Array:
     """Each plane's darkest and brightest shown value, shaped to broadcast over it."""
     samples = [plane[::2, ::2][np.isfinite(plane[::2, ::2])] for plane in planes]
     limits = np.transpose([np.percentile(s, (0.5, 99)) if s.size else (0, 1) for s in samples])
@@ -39,7 +39,7 @@ def stretch_limits(planes: Array) -> Array:
 
 def stretched(planes: Array, limits: Array | None = None) -> Array:
     """One or three planes as red, green and blue from 0 to 1, NaN where they are not valid."""
-    low, high = stretch_limits(planes) if limits is None else limits
+    low, high = _stretch_limits(planes) if limits is None else limits
     scaled = np.clip((planes - low) / np.where(high > low, high - low, 1), 0, 1)
     # A pixel that only some bands lack is drawn, dark in those.
     scaled = np.where(np.isnan(planes).all(axis=0), np.nan, np.nan_to_num(scaled))
@@ -51,7 +51,7 @@ def stretched_like(planes: Array, model: Array, room: float = 0) -> Array:
 
     A few bright fields or clouds would leave the rest dark, so dark middle tones are lifted.
     """
-    low, high = stretch_limits(model)
+    low, high = _stretch_limits(model)
     limits = np.array([low - room * (high - low), high + room * (high - low)])
     tones = stretched(model[:, ::2, ::2], limits)
     tones = tones[np.isfinite(tones)]
@@ -61,6 +61,11 @@ def stretched_like(planes: Array, model: Array, room: float = 0) -> Array:
 
 def rgb_of(colour: str) -> Array:
     return np.frombuffer(bytes.fromhex(colour[1:]), np.uint8) / 255
+
+
+def hex_of(colour: Array) -> str:
+    """From red, green and blue as bytes."""
+    return "#" + colour.tobytes().hex()
 
 
 def stamp(colours: Array, points: Array, radius: float, colour: str) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..core.blocks import BlockGrid
 from ..core.findings import Finding, Verdict
+from ..core.language import phrase
 from ..core.numerics.arrays import Array
 from ..core.numerics.windows import Window
 from ..core.result import Feature, Geometry, Row
@@ -29,6 +30,11 @@ class Column:
     kind: type = str
     is_shown: bool = True
     """Whether a report's table has it too."""
+
+
+BAND = Column("BAND", phrase("Band"), int)
+REFERENCE_BAND = Column("REF_BAND", phrase("Reference band"), int)
+NAME = Column("NAME", phrase("Name"))
 
 
 @dataclass(frozen=True)

@@ -149,7 +149,7 @@ def accept(
         specification=chosen,
         subject=subject,
         header=header,
-        settings=list(dict([*settings, *fill_settings(masking)]).items()),
+        settings=[*settings, *fill_settings(masking)],
         files=[file for file in dict.fromkeys(files) if file],
     )
 

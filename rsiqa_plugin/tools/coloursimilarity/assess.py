@@ -14,7 +14,6 @@ from ...core.colour.ramp import Ramp
 from ...core.colour.subject import COLUMNS, ROWS, Pictures, PictureTile, colour_blocks
 from ...core.driver import Pass, run_measures
 from ...core.language import phrase, tr
-from ...core.numerics.histogram import Histogram
 from ...core.numerics.regrid import cubic_weights, nearest_weights
 from ...core.reference.pair import Conversion, check_any_valid, check_same_scale
 from ...core.reference.sample import Sample
@@ -26,6 +25,7 @@ from ...raster.source import Masking, SourceLike
 from ...results.assessment import Assessment, BlockLayout, Column
 from ...results.facts import Facts, band_numbers
 from ..comparing import RasterPair, Survey, Surveyor, open_pair
+from ..series.pairing import Bands
 from ..series.scoring import Comparer, Histograms, compared
 from .figures import without_figures
 from .labels import with_dates_and_units
@@ -98,7 +98,11 @@ class Settings:
     ramp_min: float | None
     ramp_max: float | None
 
-    def colouring(self, pair: RasterPair, histograms: tuple[Histogram, Histogram]) -> Colouring:
+    @property
+    def has_limits(self) -> bool:
+        return bool(self.ramp and self.ramp.limits) or None not in (self.ramp_min, self.ramp_max)
+
+    def colouring(self, pair: RasterPair, histograms: Histograms) -> Colouring:
         return choose_colouring(
             pair.names,
             (len(pair.test.bands), len(pair.reference.bands)),
@@ -119,7 +123,7 @@ def _score(
 
 def picture_pair(
     rasters: tuple[Raster, Raster],
-    bands: tuple[Sequence[int] | None, Sequence[int] | None],
+    bands: Bands,
     conversion: Conversion,
 ) -> RasterPair:
     test, other = map(_as_picture, rasters, bands)
@@ -181,11 +185,7 @@ def compare_pictures(
         result = ramp_check.checked(result, colouring.ramp)
     result, facts = with_dates_and_units(result, pair)
     notes = pair.notes
-    has_limits = (settings.ramp and settings.ramp.limits) or None not in (
-        settings.ramp_min,
-        settings.ramp_max,
-    )
-    if band_counts[0] != band_counts[1] and not has_limits:
+    if band_counts[0] != band_counts[1] and not settings.has_limits:
         notes.append(
             tr(
                 "The values were drawn between their own minimum and maximum; "

@@ -35,7 +35,7 @@ def without_figures(test: Raster, reference: Raster) -> Raster:
     for raster, figure in zip((test, reference), figures):
         if figure is not None and (wanted is None or is_figure(_within(figure, wanted))):
             raise _refusal(raster)
-    if wanted is None or test.shape == reference.shape or not any(each is None for each in figures):
+    if wanted is None or test.shape == reference.shape or all(each is not None for each in figures):
         return test
     if figures[0] is None:
         raise _refusal(reference)  # AREA and MASK lie on the input, and do not say where this map is

@@ -18,7 +18,7 @@ _UNIT_TAGS = ("units", "unit", "grib_unit", "unittype")
 _SPELLINGS = {"kelvin": "k", "celsius": "c", "metre": "m", "meter": "m", "percent": "%", "tecunit": "tecu"}
 
 
-def unit_of(raster: Raster) -> str:
+def _stated_unit(raster: Raster) -> str:
     """Of a grid of values, from its band or else its tags. Empty if the file does not say."""
     if len(raster.bands) != 1:
         return ""
@@ -35,10 +35,15 @@ def _spelled_alike(unit: str) -> str:
     return _SPELLINGS.get(plain.removesuffix("s"), plain)
 
 
+def _differ(first: str, second: str) -> bool:
+    """Whether both are known, and are not the same unit."""
+    return bool(first and second) and _spelled_alike(first) != _spelled_alike(second)
+
+
 def shared_unit(pair: RasterPair) -> str:
     """That of their difference. Empty if it is not known, or if the two are in different units."""
-    test, reference = unit_of(pair.test), unit_of(pair.reference)
-    if test and reference and _spelled_alike(test) != _spelled_alike(reference):
+    test, reference = _stated_unit(pair.test), _stated_unit(pair.reference)
+    if _differ(test, reference):
         return reference if pair.conversion.is_given else ""
     return reference or ("" if pair.conversion.changes_values else test)
 
@@ -46,11 +51,10 @@ def shared_unit(pair: RasterPair) -> str:
 def with_dates_and_units(result: Result, pair: RasterPair) -> tuple[Result, Facts]:
     rasters = pair.test, pair.reference
     dates = [time_label(raster) for raster in rasters]
-    units = [unit_of(raster) for raster in rasters]
+    units = [_stated_unit(raster) for raster in rasters]
     is_converted = pair.conversion.changes_values
-    units_differ = all(units) and _spelled_alike(units[0]) != _spelled_alike(units[1])
     said = []
-    if units_differ and not pair.conversion.is_given:
+    if _differ(*units) and not pair.conversion.is_given:
         said.append(
             tr(
                 "The input is in {first} and the reference in {second}; if those are different units, "
@@ -59,19 +63,13 @@ def with_dates_and_units(result: Result, pair: RasterPair) -> tuple[Result, Fact
                 second=units[1],
             )
         )
-    facts = [
-        (label, text)
-        for label, text in zip(
-            (
-                tr("Date of the input"),
-                tr("Date of the reference"),
-                tr("Unit of the input"),
-                tr("Unit of the reference"),
-            ),
-            (*dates, *units),
-        )
-        if text
-    ]
+    stated = (
+        (tr("Date of the input"), dates[0]),
+        (tr("Date of the reference"), dates[1]),
+        (tr("Unit of the input"), units[0]),
+        (tr("Unit of the reference"), units[1]),
+    )
+    facts = [(label, text) for label, text in stated if text]
     # The report shows the input after its conversion.
     shown = [units[1] if is_converted else units[0], units[1]]
     details = [[each for each in side if each] for side in zip(dates, shown)]

@@ -11,10 +11,10 @@ from ...core.language import phrase, tr
 from ...core.numerics.arrays import Array
 from ...core.score import formatted
 from ...report.charts import Axes, chart
-from ...report.common import framed, in_unit, pair_captions, summary_table, unit_of
+from ...report.common import framed, in_unit, pair_captions, pair_subject, summary_table, unit_of
 from ...report.differences import difference_map, scatter_plot
 from ...report.parts import Figure, Label, Page, Section, Swatch, Table
-from ...report.pictures import data_uri, quality_map
+from ...report.pictures import data_uri, hex_of, quality_map
 from ...results.assessment import Assessment
 from ...results.thumbnail import Thumbnail
 from ..series.page import series_page
@@ -56,11 +56,10 @@ def colour_page(assessment: Assessment) -> Page:
     picture = None
     if assessment.thumbnail:
         picture = Section(tr("The two pictures"), figures=_pictures(assessment, assessment.thumbnail))
-    test, reference = assessment.names
     return framed(
         assessment,
         title=tr("Colour similarity"),
-        subject=tr("{test} against {reference}", test=test, reference=reference),
+        subject=pair_subject(assessment),
         picture=picture,
         main=MAIN,
         sections=sections,
@@ -126,7 +125,7 @@ def _block_labels(assessment: Assessment) -> list[Label]:
 
 def _ramp_legend(evidence: dict[str, Array]) -> list[Swatch]:
     return [
-        Swatch("#" + colour.tobytes().hex(), f"{value:.3g}" if abs(value) < 1e3 else f"{value:.0f}")
+        Swatch(hex_of(colour), f"{value:.3g}" if abs(value) < 1e3 else f"{value:.0f}")
         for colour, value in zip(evidence.get("legend colours", ()), evidence.get("legend values", ()))
     ]
 

@@ -11,12 +11,12 @@ from ...core.cancel import stop_if_cancelled
 from ...core.dates import Time, labels, time_in
 from ...core.errors import Cancelled, RsiqaError
 from ...core.findings import Finding, Severity
-from ...core.language import capital, enumerated, tr, with_colon
+from ...core.language import capital, tr, with_colon
 from ...raster.reader import Raster
 from ...raster.source import Source
-from ..series.pairing import Bands, paired_steps
+from ..series.pairing import Bands, not_compared, paired_steps
 from ..series.timeline import Timeline, same_days, same_times, shortly
-from .items import Gap, Item, Pairing
+from .items import Gap, Item, Pairing, several_fit
 from .names import claims
 
 
@@ -39,7 +39,10 @@ class Calendar:
         self._known: dict[tuple[str, int], Timeline | None] = {}
 
     def _timeline(self, source: Source, side: int) -> Timeline | None:
-        """Side 0 is a candidate's. None if it cannot be opened, which is told when it is scored."""
+        """`side` is 0 for a candidate and 1 for a reference.
+
+        None if the raster cannot be opened, which is told when it is scored.
+        """
         key = source.path, side
         if key not in self._known:
             stop_if_cancelled()
@@ -112,7 +115,7 @@ class Calendar:
             dropped = {item.name for item in alone}
             pairing.items = [item for item in pairing.items if item.name not in dropped]
             pairing.gaps = [gap for gap in pairing.gaps if gap.item not in dropped]
-            pairing.findings.append(_only(tr("the reference"), [item.name for item in alone]))
+            pairing.findings.append(not_compared(tr("the reference"), [item.name for item in alone]))
         return pairing
 
     def check_any_paired(self, pairing: Pairing, sources: list[Source], references: list[Source]) -> None:
@@ -186,12 +189,7 @@ def _claim(candidate: str, item: Item, fits: list[Dated], pairing: Pairing) -> N
         if band:
             item.bands[candidate] = (band,)
     elif fits:
-        cause = tr(
-            "Several files fit {reference} ({names}); keep one of them.",
-            reference=item.name,
-            names=enumerated(*files),
-        )
-        pairing.gaps.append(Gap(candidate, item.name, cause))
+        pairing.gaps.append(Gap(candidate, item.name, several_fit(item.name, files)))
     else:
         pairing.gaps.append(Gap(candidate, item.name, tr("No file has the reference's date; add one.")))
 
@@ -202,7 +200,7 @@ def _on_times(
     """`exact` are the references' times that have an hour."""
     alone = sorted({each.time for each in own} - set(same))
     if alone:
-        yield _only(candidate, labels(alone))
+        yield not_compared(candidate, labels(alone))
     timed = sorted(
         (each.time, same[each.time]) for each in own if each.has_hour and same.get(each.time) in exact
     )
@@ -215,11 +213,6 @@ def _on_times(
             second=second,
         )
         yield _told(candidate, Finding(words, Severity.WARN))
-
-
-def _only(name: str, times: list[str]) -> Finding:
-    fields = {"name": name, "count": len(times), "times": shortly(times)}
-    return Finding(tr("Steps that only {name} has were not compared: {count} ({times}).", **fields))
 
 
 def _told(candidate: str, finding: Finding) -> Finding:

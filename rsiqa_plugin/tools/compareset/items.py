@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from ...core.dates import Time
 from ...core.findings import Finding
+from ...core.language import enumerated, tr
 from ...raster.source import Source
 
 
@@ -16,6 +17,15 @@ class Gap(NamedTuple):
     candidate: str
     item: str
     cause: str
+
+
+def several_fit(reference: str, files: list[str]) -> str:
+    """The cause of a gap where a candidate has more than one file for an item."""
+    return tr(
+        "Several files fit {reference} ({names}); keep one of them.",
+        reference=reference,
+        names=enumerated(*files),
+    )
 
 
 @dataclass

@@ -49,7 +49,7 @@ def write_latex(found: SetComparison, path: str | os.PathLike[str]) -> None:
             Path(staged).write_text(_table(found), encoding="utf-8", errors="replace")
 
 
-def escaped(text: str) -> str:
+def _escaped(text: str) -> str:
     return " ".join(text.split()).translate(_ESCAPES)
 
 
@@ -57,7 +57,7 @@ def _table(found: SetComparison) -> str:
     scores, ranking = found.main_scores, found.ranking
     body = []
     for row, *cells in zip(ranking.ranked, *(cells_of(ranking, score) for score in scores)):
-        body.append(_line([escaped(row["CANDIDATE"]), *map(_mean, cells)]))
+        body.append(_line([_escaped(row["CANDIDATE"]), *map(_mean, cells)]))
         # On a line of their own, the deviations leave the table narrow enough for a page.
         if any(cell.deviation for cell in cells):
             body.append(
@@ -67,10 +67,10 @@ def _table(found: SetComparison) -> str:
         r"\begin{table}",
         r"\centering\small",
         r"\setlength{\tabcolsep}{3pt}",
-        rf"\caption{{{escaped(_caption(found))}}}",
+        rf"\caption{{{_escaped(_caption(found))}}}",
         rf"\begin{{tabular}}{{l{'r' * len(scores)}}}",
         r"\hline",
-        _line([escaped(tr("Candidate")), *map(_heading, scores)]),
+        _line([_escaped(tr("Candidate")), *map(_heading, scores)]),
         r"\hline",
         *body,
         r"\hline",
@@ -93,7 +93,7 @@ def _line(cells: Iterable[str]) -> str:
 
 def _heading(score: Score) -> str:
     title = score.title if score.key == "PSNR" else tr(score.label)
-    return escaped(title) + _DIRECTIONS.get(score.better, "")
+    return _escaped(title) + _DIRECTIONS.get(score.better, "")
 
 
 def _mean(cell: Cell) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 from ...core.language import enumerated, sentences, tr, with_colon
 from ...core.score import Better, Score, by_key, formatted
 from ...report.charts import COLOURS, Axes, chart, plain
-from ...report.common import main_and_other
+from ...report.common import citations, main_and_other
 from ...report.parts import Figure, Page, Section, Table
 from ...report.pictures import data_uri
 from ..coloursimilarity.page import MAIN as MAIN_OF_COLOUR
@@ -58,7 +58,7 @@ def set_page(found: SetComparison) -> Page:
         other_scores=others,
         facts=found.facts,
         notes=[*notes[:_LISTED], *filter(None, [_shortened(len(notes))])],
-        references=list(dict.fromkeys(score.source for score in found.scores if score.source)),
+        references=citations(found.scores),
     )
 
 

@@ -8,13 +8,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ...core.errors import RsiqaError
-from ...core.language import enumerated, phrase, tr, with_colon
+from ...core.language import phrase, tr, with_colon
 from ...core.walk import Walk
 from ...raster.folder import counted
 from ...raster.source import Source
 from ...raster.staging import same_file
 from .dates import Calendar
-from .items import Gap, Item, Pairing
+from .items import Gap, Item, Pairing, several_fit
 from .listing import Listing, folder_name, in_natural_order
 from .names import claims, has_affix, stem_of
 
@@ -166,9 +166,5 @@ def _by_name(groups: dict[str, list[Source]], references: list[Source]) -> Pairi
 
 def _cause(files: list[str], reference: str) -> str:
     if files:
-        return tr(
-            "Several files fit {reference} ({names}); keep one of them.",
-            reference=reference,
-            names=enumerated(*files),
-        )
+        return several_fit(reference, files)
     return tr("No file is named like the reference; add one, or rename it.")

@@ -35,7 +35,7 @@ class _Known(NamedTuple):
 
 
 class OpenSeries:
-    """Keeps the latest series open, since each of their steps is an item, and opening reads them all."""
+    """Keeps the series that were last used open: each step is an item, and opening looks at every step."""
 
     def __init__(self, series: set[Source]) -> None:
         self._series = series

@@ -44,7 +44,10 @@ class Scored:
 
 
 def _without_names(note: str, names: tuple[str, str]) -> str:
-    """So that a note which holds for many pairs is given once. A layer's name may be any word, and stays."""
+    """With roles in place of file names, so that a note which holds for many pairs is given once.
+
+    A name with no dot is a layer's. It may be an ordinary word, so it stays.
+    """
     if names[0] != names[1]:
         roles = zip(names, (tr("the input"), tr("its reference")))
         for name, role in sorted(roles, key=lambda each: -len(each[0])):

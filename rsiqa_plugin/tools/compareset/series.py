@@ -15,7 +15,7 @@ from .scoring import Scored
 from .summary import Ranking
 
 
-def step_labels(items: list[Item]) -> dict[str, str]:
+def _step_labels(items: list[Item]) -> dict[str, str]:
     """What each item is called as a step. Empty unless the set is a series."""
     if len(items) > 1 and all(item.is_step for item in items):
         return {item.name: item.name for item in items}
@@ -27,7 +27,7 @@ def step_labels(items: list[Item]) -> dict[str, str]:
 
 def lines_of(ranking: Ranking, pairing: Pairing, scored: Scored) -> dict[str, list[StepScores]]:
     """For each ranked candidate, best first. Only the steps in the set's means have scores."""
-    names = step_labels(pairing.items)
+    names = _step_labels(pairing.items)
     if not names:
         return {}
     causes = {(gap.candidate, gap.item): gap.cause for gap in (*pairing.gaps, *scored.gaps)}

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-import statistics
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from ...core.result import Row
 from ...core.score import Better, Score
+from ..series.record import mean_and_deviation
 
 
 @dataclass(frozen=True)
@@ -91,13 +91,3 @@ def _comparable(items: Mapping[str, Collection[str]]) -> tuple[list[str], set[st
             names.append(name)
             common = shared
     return names, common
-
-
-def mean_and_deviation(values: Sequence[float]) -> tuple[float | None, float | None]:
-    """The sample's standard deviation, which one value or an infinite one does not have."""
-    if not values:
-        return None, None
-    if not all(map(math.isfinite, values)):
-        total = sum(values)
-        return (None if math.isnan(total) else total), None
-    return statistics.fmean(values), statistics.stdev(values) if len(values) > 1 else None

@@ -1,1 +1,1 @@
-"""Resolution from the edges in a raster."""
+"""rsiqa:edgeresponse, resolution from the edges in a raster."""

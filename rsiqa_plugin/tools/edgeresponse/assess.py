@@ -24,14 +24,14 @@ from ...core.walk import Walk, cancellable, run, stage
 from ...raster.reader import Raster
 from ...raster.source import Masking, SourceLike
 from ...raster.tiling import band_groups
-from ...results.assessment import Assessment, BlockLayout, Column
+from ...results.assessment import BAND, NAME, Assessment, BlockLayout, Column
 from ...results.facts import describe, masking_settings
 from ...results.thumbnail import LONGEST_SIDE, thumbnail_of
 from .reading import Reading, read_sample
 
 _COLUMNS = (
-    Column("BAND", phrase("Band"), int),
-    Column("NAME", phrase("Name")),
+    BAND,
+    NAME,
     *(Column(key, phrase("Edges"), int) for key in ("EDGES", f"{ALONG}_EDGES", f"{ACROSS}_EDGES")),
 )
 _BY_DIRECTION = [

@@ -26,7 +26,7 @@ from ...core.walk import Walk, cancellable, stage
 from ...raster.fill import without_fill
 from ...raster.reader import Raster
 from ...raster.source import Masking, Source, SourceLike
-from ...results.assessment import Assessment, BlockLayout, Column
+from ...results.assessment import NAME, Assessment, BlockLayout, Column
 from ...results.facts import band_numbers, describe, masking_settings, yes_or_no
 from ...results.thumbnail import Thumbnail
 from ..fusion_inputs import FusionInputs
@@ -42,7 +42,7 @@ _WALD_SHARE = 0.3
 _COLUMNS = (
     Column("RANK", phrase("Rank"), int),
     Column("CANDIDATE", phrase("No."), int),
-    Column("NAME", phrase("Name")),
+    NAME,
     Column("FIDELITY_RANK", phrase("Rank by fidelity"), int, is_shown=False),
 )
 

@@ -12,7 +12,7 @@ from ...core.numerics.arrays import Array
 from ...core.score import formatted
 from ...raster.grid import Grid
 from ...report.parts import Figure, Page, ScoreLine, Section, Swatch
-from ...report.pictures import data_uri, rgb_of
+from ...report.pictures import data_uri, hex_of, rgb_of
 from .result import FigureReading
 
 _FRAME = "#ff00d4"
@@ -84,8 +84,7 @@ def _redrawn(found: FigureReading) -> Figure:
     colours[:, unread & stripes] = 1
     stops = found.scale.values(np.linspace(0, 1, _LEGEND_STOPS))
     legend = [
-        Swatch("#" + colour.tobytes().hex(), f"{value:.4g}")
-        for colour, value in zip(found.ramp.paint(stops)[0].T, stops)
+        Swatch(hex_of(colour), f"{value:.4g}") for colour, value in zip(found.ramp.paint(stops)[0].T, stops)
     ]
     if unread.any():
         legend.append(Swatch(_UNREAD, tr("not read"), hatched=True))

@@ -140,7 +140,10 @@ def with_blank_margins(picture: Picture, frame: Frame, shares: tuple[Array, Arra
 
 
 def _widened(box: Box, sides: Sequence[bool], spans: Sequence[tuple[float, float]]) -> Box:
-    """The frame, if these `sides` of the box are the data's, which `spans` these shares across and down."""
+    """The frame, supposing that the marked `sides` of the box are where the data ends.
+
+    `spans` tells where the data starts and ends across and down the frame, from 0 to 1.
+    """
     edges = list(box)
     for axis, span in enumerate(spans):
         first = span[0] if sides[axis] else 0

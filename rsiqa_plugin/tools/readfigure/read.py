@@ -98,10 +98,10 @@ def read_figure(
         # A picture with no map in it is told so first, since no other parameter would help.
         layout = find_layout(picture, figure.name, *boxes, _key_of(given_ramp, log_scale))
         tell_progress(walk, 0.5)
-        limits = given_ramp.limits if given_ramp and value_min is value_max is None else None
-        scale = Scale(
-            *_required(*(limits or (value_min, value_max)), bool(model) or extent is not None), log_scale
-        )
+        if value_min is None and value_max is None and given_ramp and given_ramp.limits:
+            value_min, value_max = given_ramp.limits
+        is_placed = model is not None or extent is not None
+        scale = Scale(*_required(value_min, value_max, is_placed), log_scale)
         found = _read(figure, picture, layout, scale, model, extent, crs)
         tell_progress(walk, 0.9)
         if grid_path:

@@ -24,7 +24,7 @@ from ...core.walk import Walk, cancellable, stage
 from ...raster.reader import Raster
 from ...raster.source import Masking, SourceLike
 from ...raster.survey import band_histograms
-from ...results.assessment import Assessment, BlockLayout, Column
+from ...results.assessment import BAND, NAME, REFERENCE_BAND, Assessment, BlockLayout
 from ...results.facts import yes_or_no
 from ...results.thumbnail import Thumbnail
 from ..coloursimilarity.labels import shared_unit
@@ -38,11 +38,7 @@ _WINDOW = 576
 _SCALE_STEP = 7
 _NOTED_SCALE = 2
 _SURVEY_SHARE = 0.15
-_COLUMNS = (
-    Column("BAND", phrase("Band"), int),
-    Column("REF_BAND", phrase("Reference band"), int),
-    Column("NAME", phrase("Name")),
-)
+_COLUMNS = (BAND, REFERENCE_BAND, NAME)
 
 
 @cancellable

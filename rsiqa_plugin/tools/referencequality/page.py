@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.language import tr
-from ...report.common import framed, in_unit, pair_captions, summary_table, unit_of
+from ...report.common import framed, in_unit, pair_captions, pair_subject, summary_table, unit_of
 from ...report.differences import difference_map, scatter_plot
 from ...report.parts import Page, Section
 from ...report.pictures import preview, quality_map
@@ -33,11 +33,10 @@ def reference_page(assessment: Assessment) -> Page:
     half = (len(keys) + 1) // 2
     tables = [summary_table(assessment, part) for part in (keys[:half], keys[half:])]
     sections.append(Section(tr("By band"), tables=tables))
-    test, reference = assessment.names
     return framed(
         assessment,
         title=tr("Quality against a reference"),
-        subject=tr("{test} against {reference}", test=test, reference=reference),
+        subject=pair_subject(assessment),
         picture=picture,
         main=MAIN,
         sections=sections,

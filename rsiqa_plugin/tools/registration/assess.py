@@ -9,7 +9,6 @@ import numpy as np
 
 from ...core.blocks import BlockGrid
 from ...core.coverage import Coverage
-from ...core.language import phrase
 from ...core.limits import MOST_BLOCKS
 from ...core.numerics.arrays import Array, divide
 from ...core.numerics.windows import block_sums
@@ -20,18 +19,14 @@ from ...core.score import by_key
 from ...core.walk import Walk, cancellable, stage
 from ...raster.fill import without_fill
 from ...raster.source import Masking, SourceLike
-from ...results.assessment import Assessment, BlockLayout, Column
+from ...results.assessment import BAND, NAME, REFERENCE_BAND, Assessment, BlockLayout
 from ...results.facts import describe, masking_settings
 from ...results.thumbnail import LONGEST_SIDE, Thumbnail, thumbnail_of
 from .bands import open_bands
 from .position import position
 
 _SURVEY_SHARE = 0.3
-_COLUMNS = (
-    Column("BAND", phrase("Band"), int),
-    Column("REF_BAND", phrase("Reference band"), int),
-    Column("NAME", phrase("Name")),
-)
+_COLUMNS = (BAND, REFERENCE_BAND, NAME)
 
 
 @cancellable

@@ -11,7 +11,7 @@ from ...core.numerics.arrays import Array
 from ...core.score import formatted
 from ...raster.grid import Grid
 from ...report.charts import COLOURS, Axes, chart
-from ...report.common import framed, pair_captions
+from ...report.common import framed, pair_captions, pair_subject
 from ...report.parts import Figure, Page, Section
 from ...report.pictures import data_uri, preview
 from ...results.assessment import Assessment
@@ -34,11 +34,10 @@ def registration_page(assessment: Assessment) -> Page:
     elif thumbnail:
         figure = preview(thumbnail.planes, assessment.layout.grid, pair_captions(assessment)[0])
         picture = Section(tr("The band that was matched"), figures=[figure], columns=1)
-    test, reference = assessment.names
     return framed(
         assessment,
         title=tr("Position against a reference"),
-        subject=tr("{test} against {reference}", test=test, reference=reference),
+        subject=pair_subject(assessment),
         picture=picture,
         main=("SHIFT_X", "SHIFT_Y", "RMSE_H", "CE90"),
         sections=sections,

@@ -174,7 +174,7 @@ def screen(
         ("DATA_RANGE", if_set(data_range)),
         *fill_settings(masking),
     ]
-    if mask and "MASK" not in dict(settings):
+    if mask:
         settings.append(("MASK", mask.label))
     subject = tr("{count} rasters", count=len(rows))
     if folder:

@@ -72,7 +72,7 @@ class Job:
 
     @property
     def sources(self) -> list[Source]:
-        """Every raster that is read."""
+        """Every raster that is read, with `source` first."""
         return [value for value in vars(self).values() if isinstance(value, Source)]
 
     def raster(self) -> Raster:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from ...core.language import tr, with_colon
-from ...report.common import framed, in_unit, unit_of
+from ...report.common import framed, in_unit, pair_subject, unit_of
 from ...report.parts import Page, Section
 from ...report.pictures import quality_map
 from ...results.assessment import Assessment
@@ -26,7 +26,7 @@ def series_page(series: Series, single_page: Callable[[Assessment], Page], main:
         heading = tr("The worst step: {step}", step=worst.label)
         sections.insert(0, replace(single.picture, heading=heading, text=[worst.words, *single.picture.text]))
         if not is_colour:
-            # Table 2 has the means of colour's few blocks.
+            # Colour needs no such map: its blocks are few, and Table 2 has their means.
             mean_map = quality_map(series, "SSIM", thumbnail, thumbnail.planes[1:2])
             # The worst step's difference map is the first figure after its pictures.
             difference = single.sections[0].figures[0]
@@ -36,11 +36,10 @@ def series_page(series: Series, single_page: Callable[[Assessment], Page], main:
             ]
             sections.append(Section(tr("Where they differ"), figures=figures))
     sections.append(step_tables(series.steps, series.described))
-    test, reference = series.names
     page = framed(
         series,
         title=tr("Colour similarity") if is_colour else tr("Quality against a reference"),
-        subject=tr("{test} against {reference}", test=test, reference=reference),
+        subject=pair_subject(series),
         picture=sections[0],
         main=main,
         sections=sections[1:],

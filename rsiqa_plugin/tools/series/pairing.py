@@ -13,6 +13,7 @@ from ...core.language import tr
 from .timeline import Matches, Timeline, equal_keys, same_days, same_months, same_times, shortly
 
 Bands = tuple["Sequence[int] | None", "Sequence[int] | None"]
+"""The bands that the user chose of the input, and of the reference."""
 
 
 class StepPair(NamedTuple):
@@ -166,12 +167,16 @@ def _other_levels(own: Timeline, other: Timeline) -> Iterator[Finding]:
 def _unshared(side: Timeline, paired: set[int], other_was_chosen: bool) -> Iterator[Finding]:
     names = side.labels
     alone = [names[place] for place in _in_time(side) if place not in paired]
-    if alone:
+    if alone and other_was_chosen:
         fields = {"name": side.name, "count": len(alone), "times": shortly(alone)}
-        if other_was_chosen:
-            yield Finding(tr("Steps of {name} that were not chosen: {count} ({times}).", **fields))
-        else:
-            yield Finding(tr("Steps that only {name} has were not compared: {count} ({times}).", **fields))
+        yield Finding(tr("Steps of {name} that were not chosen: {count} ({times}).", **fields))
+    elif alone:
+        yield not_compared(side.name, alone)
+
+
+def not_compared(name: str, times: list[str]) -> Finding:
+    fields = {"name": name, "count": len(times), "times": shortly(times)}
+    return Finding(tr("Steps that only {name} has were not compared: {count} ({times}).", **fields))
 
 
 def _of_single_steps(test: Timeline, reference: Timeline) -> Iterator[Finding]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -11,7 +12,6 @@ from ...core.dates import Time
 from ...core.findings import Severity
 from ...core.numerics.arrays import Array
 from ...results.assessment import Assessment
-from ..compareset.summary import mean_and_deviation
 
 # More would not fit a table's line.
 _TABLED_BLOCKS = (4, 8)
@@ -59,6 +59,16 @@ class Series(Assessment):
     steps: list[StepScores]
     worst: Assessment | None
     """The worst step with its pictures, if a preview was asked for."""
+
+
+def mean_and_deviation(values: Sequence[float]) -> tuple[float | None, float | None]:
+    """The sample's standard deviation, which one value or an infinite one does not have."""
+    if not values:
+        return None, None
+    if not all(map(math.isfinite, values)):
+        total = sum(values)
+        return (None if math.isnan(total) else total), None
+    return statistics.fmean(values), statistics.stdev(values) if len(values) > 1 else None
 
 
 def means_of(steps: Sequence[StepScores]) -> dict[str, float | None]:

@@ -19,7 +19,7 @@ from ...core.result import Row
 from ...core.score import listed
 from ...core.walk import Walk, stage, tell_progress
 from ...raster.reader import Raster
-from ...results.assessment import Assessment, Column
+from ...results.assessment import BAND, REFERENCE_BAND, Assessment, Column
 from ..comparing import RasterPair, Surveyor
 from .pairing import Bands, StepPair, Steps, paired_steps
 from .record import Series, StepScores, means_of, worst_of
@@ -35,8 +35,8 @@ _COLUMNS = (
     Column("TIME", phrase("Time")),
     Column("REF_TIME", phrase("Reference time")),
     Column("LEVEL", phrase("Level")),
-    Column("BAND", phrase("Band"), int),
-    Column("REF_BAND", phrase("Reference band"), int),
+    BAND,
+    REFERENCE_BAND,
 )
 
 

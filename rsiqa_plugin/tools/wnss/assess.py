@@ -21,15 +21,11 @@ from ...core.score import by_key, listed
 from ...core.walk import Walk, cancellable, stage
 from ...raster.reader import Raster
 from ...raster.source import Masking, SourceLike
-from ...results.assessment import Assessment, BlockLayout, Column
+from ...results.assessment import BAND, NAME, Assessment, BlockLayout, Column
 from ...results.facts import describe, masking_settings
 from .passes import Passes
 
-_COLUMNS = (
-    Column("BAND", phrase("Band"), int),
-    Column("NAME", phrase("Name")),
-    Column("DATA_RANGE", phrase("Grey range"), float),
-)
+_COLUMNS = (BAND, NAME, Column("DATA_RANGE", phrase("Grey range"), float))
 
 
 @cancellable
