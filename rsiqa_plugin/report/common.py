@@ -8,6 +8,7 @@ from dataclasses import replace
 from ..core.language import phrase, tr
 from ..core.score import RASTER_UNITS, Better, Score, formatted
 from ..results.assessment import Assessment
+from ..results.facts import literal
 from .parts import Page, ScoreLine, Section, Table
 
 OTHER_FAULTS = phrase(
@@ -39,7 +40,7 @@ def framed(
         other_scores=others,
         facts=[*assessment.inputs, *assessment.settings],
         notes=assessment.notes,
-        references=list(dict.fromkeys(score.source for score in scores if score.source)),
+        references=citations(scores),
     )
 
 
@@ -55,6 +56,10 @@ def main_and_other(
     return first, list(lines.values())
 
 
+def citations(scores: Iterable[Score]) -> list[str]:
+    return list(dict.fromkeys(score.source for score in scores if score.source))
+
+
 def score_line(score: Score, value: float | None) -> ScoreLine:
     direction = "" if score.better is Better.NEITHER else tr(score.better.value)
     return ScoreLine(score.title, score.key, formatted(value), tr(score.reading), direction)
@@ -67,9 +72,14 @@ def unit_of(assessment: Assessment) -> str:
 
 def in_unit(described: Mapping[str, Score], unit: str) -> dict[str, Score]:
     """With the unit's name, if it is known, in place of "raster units"."""
-    # A score's unit passes through `tr`, which reads braces as fields.
-    name = unit.replace("{", "{{").replace("}", "}}") or RASTER_UNITS
+    # A score's unit passes through `tr`.
+    name = literal(unit) or RASTER_UNITS
     return {key: replace(s, unit=name) if s.unit == RASTER_UNITS else s for key, s in described.items()}
+
+
+def pair_subject(assessment: Assessment) -> str:
+    test, reference = assessment.names
+    return tr("{test} against {reference}", test=test, reference=reference)
 
 
 def pair_captions(assessment: Assessment) -> tuple[str, str]:
