@@ -25,6 +25,7 @@ from ..rsiqa_plugin.core.result import Feature
 from ..rsiqa_plugin.raster.geopackage import description_of
 from ..rsiqa_plugin.raster.staging import Staging, input_error, same_file, writing
 from ..rsiqa_plugin.raster.writer import check_raster_path
+from .compat import put_on_top
 from .features import Schema, Table, address_of, file_for, fill, write_file
 from .names import is_scratch
 from .styles import restyle_when_loaded, save_style
@@ -200,19 +201,17 @@ class Destinations:
             is_chosen = name in self.paths and not is_scratch(path)
             details.name = (table or Path(path).stem) if is_chosen else title
 
-    def put_on_top(self, name: str) -> None:
-        """Above the other outputs. Before 3.32, QGIS ignores this and stacks them by their addresses."""
-        if details := self._loading(name):
-            details.layerSortKey = 1
-
-    def style(self, name: str, apply: Callable[[QgsMapLayer], None], title: str) -> None:
+    def style(
+        self, name: str, apply: Callable[[QgsMapLayer], None], title: str, *, on_top: bool = False
+    ) -> None:
         """Name and style an output as it is loaded, and save the style with its file.
 
         Both are needed: Processing ignores a saved style, and it loads only some outputs.
+        `on_top` puts the layer above the run's other outputs.
         """
         self.call(name, title)
         if details := self._loading(name):
-            restyle_when_loaded(details, apply)
+            restyle_when_loaded(details, apply, *(put_on_top(details) if on_top else ()))
         path = self.paths.get(name)
         if not path or path.startswith("/vsi"):
             return

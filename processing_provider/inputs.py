@@ -26,6 +26,7 @@ from ..rsiqa_plugin.core.fusion.sensors import SENSORS
 from ..rsiqa_plugin.core.language import tr
 from ..rsiqa_plugin.raster.geopackage import table_at, vector_files
 from ..rsiqa_plugin.raster.source import Area, Lines, Masking, Source
+from .names import named_as_loaded
 from .sources import files_behind, is_ours_to_open, layer_behind, source_at, source_of, wkt_of
 from .typed import as_list, band_numbers, evaluated, is_set
 
@@ -70,7 +71,7 @@ class Inputs:
         layer = self.layer(name)
         if layer is None:
             return self._opened(source_at(str(self._value(name))))
-        return self._opened(source_of(layer))
+        return self._opened(named_as_loaded(source_of(layer), self.context))
 
     def rasters(self, name: str) -> list[Source]:
         return [self._opened(source) for source in self.unchecked_rasters(name)]

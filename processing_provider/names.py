@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import os
 import re
+from dataclasses import replace
 
-from qgis.core import QgsProcessingUtils
+from qgis.core import QgsProcessingContext, QgsProcessingUtils
 
 from ..rsiqa_plugin.core.language import tr, with_colon
 from ..rsiqa_plugin.core.score import Score
@@ -15,6 +16,13 @@ from ..rsiqa_plugin.raster.source import Source
 def is_scratch(path: str) -> bool:
     """Whether Processing chose this file's name, and not the user."""
     return os.path.normpath(path).startswith(os.path.normpath(QgsProcessingUtils.tempFolder()) + os.sep)
+
+
+def named_as_loaded(source: Source, context: QgsProcessingContext) -> Source:
+    """An earlier step's temporary output takes the name of the layer that the user will see."""
+    if source.name or not is_scratch(source.path) or not context.willLoadLayerOnCompletion(source.path):
+        return source
+    return replace(source, name=context.layerToLoadOnCompletionDetails(source.path).name)
 
 
 def name_of(*sources: Source) -> str:
@@ -27,6 +35,11 @@ def name_of(*sources: Source) -> str:
 def layer_name(subject: str, content: str) -> str:
     """`content` loses its capital, unless it is an abbreviation."""
     return with_colon(subject, content[0].lower() + content[1:] if content[1:2].islower() else content)
+
+
+def report_name(title: str) -> str:
+    """For the Results Viewer, which lists the reports of every tool together."""
+    return with_colon(tr("Report"), title)
 
 
 def score_name(score: Score, *sources: Source) -> str:

@@ -15,6 +15,7 @@ from .checks import checked_with_gdal
 from .destinations import target_of
 from .groups import Group
 from .inputs import Inputs
+from .names import report_name
 from .parameters import place
 
 _FOLDER = Path(__file__).with_name("models")
@@ -56,6 +57,9 @@ class ShippedModel(QgsProcessingModelAlgorithm):
 
         for destination in self.destinationParameterDefinitions():
             destination.setCreateByDefault(not destination.name().upper().endswith(_ON_REQUEST))
+        for output in self.outputDefinitions():
+            label = output.description()
+            output.setDescription(report_name(self.displayName()) if label == "Report" else tr(label))
 
     @classmethod
     def path(cls) -> str:

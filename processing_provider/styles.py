@@ -142,14 +142,15 @@ def save_style(path: str, apply: Restyle, table: Table | None) -> None:
 
 
 class _Restyler(QgsProcessingLayerPostProcessorInterface):
-    def __init__(self, apply: Restyle) -> None:
+    def __init__(self, steps: Sequence[Restyle]) -> None:
         super().__init__()
-        self._apply = apply
+        self._steps = steps
 
     def postProcessLayer(
         self, layer: QgsMapLayer, context: QgsProcessingContext, feedback: QgsProcessingFeedback
     ) -> None:
-        self._apply(layer)
+        for apply in self._steps:
+            apply(layer)
         layer.triggerRepaint()
 
 
@@ -157,6 +158,6 @@ class _Restyler(QgsProcessingLayerPostProcessorInterface):
 _ALIVE: deque[_Restyler] = deque(maxlen=1000)
 
 
-def restyle_when_loaded(details: QgsProcessingContext.LayerDetails, apply: Restyle) -> None:
-    _ALIVE.append(_Restyler(apply))
+def restyle_when_loaded(details: QgsProcessingContext.LayerDetails, *steps: Restyle) -> None:
+    _ALIVE.append(_Restyler(steps))
     details.setPostProcessor(_ALIVE[-1])

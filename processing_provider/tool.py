@@ -25,6 +25,7 @@ from .destinations import Destinations
 from .groups import Group
 from .inputs import Inputs
 from .model_inputs import model_inputs
+from .names import report_name
 from .parameters import Parameter, place
 from .typed import check_typed
 
@@ -110,7 +111,10 @@ class Tool(QgsProcessingAlgorithm):
 
     def addParameter(self, parameter: Parameter, createOutput: bool = True) -> bool:  # noqa: N803
         place(parameter, self.SHOWN)
-        return bool(super().addParameter(parameter, createOutput))
+        added = bool(super().addParameter(parameter, createOutput))
+        if parameter.name() == "OUTPUT_HTML":
+            self.outputDefinition("OUTPUT_HTML").setDescription(report_name(self.displayName()))
+        return added
 
     def checkParameterValues(self, parameters: Values, context: QgsProcessingContext) -> tuple[bool, str]:
         return checked_with_gdal(super().checkParameterValues, self, parameters, context)

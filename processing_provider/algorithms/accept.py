@@ -111,8 +111,9 @@ class Accept(Tool):
             outputs.write_features(
                 "OUTPUT_FAULTS", Schema.of(FAULT_COLUMNS, Geometry.POLYGON, crs), found.places
             )
-            outputs.style("OUTPUT_FAULTS", style_delivery_faults, layer_name(found.subject, tr("Faults")))
-            outputs.put_on_top("OUTPUT_FAULTS")
+            outputs.style(
+                "OUTPUT_FAULTS", style_delivery_faults, layer_name(found.subject, tr("Faults")), on_top=True
+            )
         return {**numbers, "SUMMARY": found.summary}
 
 

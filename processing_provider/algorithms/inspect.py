@@ -111,7 +111,9 @@ def write_faults(inspection: Inspection, outputs: Destinations) -> None:
     if outputs.wants("OUTPUT_FAULTS"):
         schema = Schema.of(COLUMNS, Geometry.POLYGON, inspection.layout.grid.crs)
         outputs.write_features("OUTPUT_FAULTS", schema, inspection.placed_features())
-        outputs.style("OUTPUT_FAULTS", style_faults, layer_name(name_of(*inspection.sources), tr("Faults")))
+        outputs.style(
+            "OUTPUT_FAULTS", style_faults, layer_name(name_of(*inspection.sources), tr("Faults")), on_top=True
+        )
 
 
 def terms() -> list[parameters.Parameter]:

@@ -89,7 +89,6 @@ class Sample(Tool):
         if outputs.wants("OUTPUT_HTML"):
             write_report(found, outputs.paths["OUTPUT_HTML"])
         write_faults(found, outputs)
-        outputs.put_on_top("OUTPUT_FAULTS")
         return {
             "VERDICT": found.status,
             "FAULTS": ",".join(found.faults),
