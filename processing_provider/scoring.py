@@ -9,7 +9,7 @@ from typing import ClassVar
 from qgis.core import QgsProcessingFeedback, QgsProcessingOutputNumber, QgsProcessingOutputString
 
 from ..rsiqa_plugin.core.errors import RsiqaError
-from ..rsiqa_plugin.core.language import tr
+from ..rsiqa_plugin.core.language import tr, with_colon
 from ..rsiqa_plugin.core.result import Feature, Geometry
 from ..rsiqa_plugin.core.score import Score, formatted
 from ..rsiqa_plugin.core.walk import Walk, stage
@@ -36,7 +36,7 @@ class ScoringTool(Tool):
     ASSESS: ClassVar[staticmethod[..., Assessment]]
 
     def shortHelpString(self) -> str:
-        lines = (f"{s.key}: {tr(s.reading)} ({tr(s.better.value)})" for s in self.SCORES)
+        lines = (with_colon(s.key, f"{tr(s.reading)} ({tr(s.better.value)})") for s in self.SCORES)
         return "\n\n".join([super().shortHelpString(), *lines])
 
     def initAlgorithm(self, configuration: Values | None = None) -> None:
