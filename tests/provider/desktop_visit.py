@@ -168,4 +168,5 @@ def main():
     leave()
 
 
-QTimer.singleShot(0, main)
+if __name__ == "__main__":
+    QTimer.singleShot(0, main)

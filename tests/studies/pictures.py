@@ -1,6 +1,7 @@
-"""`make pictures`: the manual's pictures, from its own examples on the generated sample."""
+"""`make pictures`: the manual's pictures, from its own examples and walkthroughs on generated data."""
 
 import io
+import json
 import tempfile
 from pathlib import Path
 
@@ -8,35 +9,49 @@ import numpy as np
 from PIL import Image
 
 from scripts.qgis_process import QgisProcess
+from tests.studies.walkthroughs import walk
 from tests.support.browser import chromium
 from tests.support.manual import DOCS, run_tool_examples
 from tests.support.rasters import read
 
-# For each picture: its report, which section of it, and which figures of that.
-_SECTIONS = {
-    "overview": ("wnss", 0, [0, 1]),
-    "wnss": ("wnss", 2, [0, 1]),
-    "referencequality": ("referencequality", 0, [0, 1, 2]),
-    "coloursimilarity": ("coloursimilarity", 0, [0, 1]),
-    "fusionquality": ("fusionquality", 3, [0]),
-    "screen": ("screen", 0, [0, 1, 2, 3]),
+# For each picture: its report, and the heading of the section whose figures follow the finding.
+_EXAMPLES = {
+    "wnss": ("wnss", "Blur and noise by block"),
+    "referencequality": ("referencequality", "Where they differ"),
+    "coloursimilarity": ("coloursimilarity", "The two pictures"),
+    "fusionquality": ("fusionquality", "Does the weight matter?"),
+    "screen": ("screen", "The worst first"),
 }
 _DETAILS = {"degrade": ("sample", "soft"), "pansharpen": ("upsampled", "mtf-glp")}
 _TOWN = np.s_[:, 560:700, 560:770]
+_WALKED = {
+    "delivery-report": ("accept", "2. tile_B1.tif: failed"),
+    "methods-report": ("rank", "Side by side"),
+    "figure-reading": ("read", "The figure and the grid"),
+    "figure-report": ("compare", "The two pictures"),
+}
+_SCREENSHOTS = {
+    "overview.jpg": "sample-map",
+    "delivery-dialog.png": "accept-dialog",
+    "delivery-map.jpg": "accept-map",
+    "methods-dialog.png": "comparepansharpening-dialog",
+    "figure-dialog.png": "checkfigure-dialog",
+}
+_MOST_BYTES = 150_000
 
 
-def _section(browser, report, section, figures):
-    """The finding, and some figures of one section."""
-    browser.open(report, 900)
+def _section(browser, report, heading):
+    """The finding and one section, without its tables."""
+    browser.open(report, 860)
     browser.evaluate(f"""
-        const kept = document.querySelectorAll('section')[{section}].querySelector('.figures');
-        kept.replaceChildren(...{figures}.map(index => kept.children[index]));
-        kept.style.marginTop = '1rem';
+        const kept = [...document.querySelectorAll('section')]
+            .find(each => each.querySelector('h2').textContent === {json.dumps(heading)});
+        kept.querySelectorAll('.table').forEach(table => table.remove());
         document.querySelector('main').replaceChildren(document.querySelector('.finding'), kept);
         document.querySelectorAll('header, footer').forEach(part => part.remove());
         document.body.style.padding = '.6rem';
     """)
-    return Image.open(io.BytesIO(browser.screenshot("body"))).convert("RGB")
+    return Image.open(io.BytesIO(browser.screenshot("body")))
 
 
 def _side_by_side(*rasters):
@@ -44,17 +59,35 @@ def _side_by_side(*rasters):
     return Image.fromarray(np.hstack([first, np.full_like(first[:, :12], 255), second]))
 
 
+def _save(picture, name):
+    path, picture = DOCS / "pictures" / name, picture.convert("RGB")
+    if path.suffix == ".png":
+        picture.quantize(128).save(path, optimize=True)
+        return
+    for quality in range(85, 50, -5):
+        picture.save(path, quality=quality, subsampling=0, optimize=True)
+        if path.stat().st_size <= _MOST_BYTES:
+            break
+
+
+def draw(examples, walked):
+    """From the folders that the examples and the walkthroughs have filled."""
+    with chromium() as browser:
+        for folder, sections in ((examples, _EXAMPLES), (walked, _WALKED)):
+            for key, (report, heading) in sections.items():
+                _save(_section(browser, folder / f"{report}.html", heading), f"{key}.jpg")
+    for key, stems in _DETAILS.items():
+        _save(_side_by_side(*(examples / f"{stem}.tif" for stem in stems)), f"{key}.jpg")
+    for name, stem in _SCREENSHOTS.items():
+        _save(Image.open(walked / f"{stem}.png"), name)
+
+
 def main():
-    with tempfile.TemporaryDirectory() as name, chromium() as browser:
+    with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         run_tool_examples(QgisProcess(folder / "profile"), folder)
-        pictures = {
-            key: _section(browser, folder / f"{tool}.html", *part) for key, (tool, *part) in _SECTIONS.items()
-        }
-        for key, stems in _DETAILS.items():
-            pictures[key] = _side_by_side(*(folder / f"{stem}.tif" for stem in stems))
-    for key, picture in pictures.items():
-        picture.save(DOCS / "pictures" / f"{key}.jpg", quality=85, subsampling=0, optimize=True)
+        walk(folder / "desktop")
+        draw(folder, folder / "desktop")
 
 
 if __name__ == "__main__":
