@@ -2,16 +2,11 @@
 
 from __future__ import annotations
 
-from qgis.core import (
-    QgsMarkerSymbol,
-    QgsProperty,
-    QgsRuleBasedRenderer,
-    QgsSymbolLayer,
-    QgsVectorLayer,
-)
+from qgis.core import QgsMarkerSymbol, QgsProperty, QgsSymbolLayer, QgsVectorLayer
 
 from ..rsiqa_plugin.core.language import tr
 from ..rsiqa_plugin.tools.registration.page import ARROW_COLOUR
+from .symbols import apply_rules
 
 _MILLIMETRES = 7
 _SHORTEST = 1.2
@@ -35,7 +30,5 @@ def style_arrows(usual: float, unit: str, layer: QgsVectorLayer) -> None:
     # Clockwise from north. QGIS adds the map's own rotation to an angle that is data-defined.
     angle = 'degrees(atan2("DX", "DY"))'
     marker.setDataDefinedProperty(QgsSymbolLayer.Property.PropertyAngle, QgsProperty.fromExpression(angle))
-    root = QgsRuleBasedRenderer.Rule(None)
     label = tr("an arrow this long is {length:g} {unit}", length=usual, unit=unit)
-    root.appendChild(QgsRuleBasedRenderer.Rule(symbol, 0, 0, "", label))
-    layer.setRenderer(QgsRuleBasedRenderer(root))
+    apply_rules(layer, [("", label, symbol)])

@@ -73,6 +73,9 @@ class Inputs:
             return self._opened(source_at(str(self._value(name))))
         return self._opened(named_as_loaded(source_of(layer), self.context))
 
+    def optional_raster(self, name: str) -> Source | None:
+        return self.raster(name) if self.given(name) else None
+
     def rasters(self, name: str) -> list[Source]:
         return [self._opened(source) for source in self.unchecked_rasters(name)]
 

@@ -147,6 +147,13 @@ def conversion() -> list[Parameter]:
     return [scale, offset]
 
 
+def scene() -> list[Parameter]:
+    return [
+        raster("INPUT", tr("Raster"), tr("The scene to score, as it was delivered.")),
+        bands("BANDS", tr("Bands"), "INPUT", tr("The bands to score. If empty, all but a true alpha band.")),
+    ]
+
+
 def pair(bands_explanation: str) -> list[Parameter]:
     return [
         raster("INPUT", tr("Raster"), tr("The raster to judge. The outputs lie on its grid.")),

@@ -79,7 +79,7 @@ def _shade(
     layer.setRenderer(renderer)
 
 
-def field_reference(layer: QgsVectorLayer, key: str) -> str:
+def _field_reference(layer: QgsVectorLayer, key: str) -> str:
     """A shapefile keeps ten letters of a field's name."""
     name = key if layer.fields().lookupField(key) >= 0 else key[:10]
     return str(QgsExpression.quotedColumnRef(name))
@@ -87,8 +87,8 @@ def field_reference(layer: QgsVectorLayer, key: str) -> str:
 
 def style_blocks(legend: Sequence[LegendClass], key: str, layer: QgsVectorLayer) -> None:
     """A block that lies mostly off the imagery, as on a collar of NoData, is drawn faintly."""
-    rules = list(_class_rules(legend, field_reference(layer, key), are_zones=False))
-    percent = f"clamp(20, 200 * {field_reference(layer, 'VALID_FRACTION')}, 100)"
+    rules = list(_class_rules(legend, _field_reference(layer, key), are_zones=False))
+    percent = f"clamp(20, 200 * {_field_reference(layer, 'VALID_FRACTION')}, 100)"
     for _, _, symbol in rules:
         symbol.setDataDefinedProperty(QgsSymbol.Property.PropertyOpacity, QgsProperty.fromExpression(percent))
     apply_rules(layer, rules)

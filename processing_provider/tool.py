@@ -37,7 +37,7 @@ def icon_path(name: str) -> str:
 
 
 @contextmanager
-def plain_errors() -> Iterator[None]:
+def _plain_errors() -> Iterator[None]:
     """Only QgsProcessingException reaches the user without a traceback."""
     try:
         yield
@@ -149,7 +149,7 @@ class Tool(QgsProcessingAlgorithm):
 
         allowed = QgsApplication.maxThreads()
         walk = Walk(progress, min(allowed, available_threads()) if allowed > 0 else None)
-        with plain_errors():
+        with _plain_errors():
             if self._refusal is not None:
                 raise self._refusal
             staging = Staging(self._files)

@@ -122,7 +122,7 @@ class CompareSet(Tool):
         sources = inputs.unchecked_rasters("INPUTS")
         for source in sources:
             inputs.protect(source.path)
-        reference = inputs.raster("REFERENCE") if inputs.given("REFERENCE") else None
+        reference = inputs.optional_raster("REFERENCE")
         indexes = INDEXES[inputs.choice("INDEXES")]
         is_colour = indexes == "colour"
         return {

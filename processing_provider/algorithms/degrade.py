@@ -140,8 +140,8 @@ class Degrade(RasterTool):
 
     def read(self, inputs: Inputs) -> Values:
         return {
-            "pan": inputs.raster("PAIRED_PAN") if inputs.given("PAIRED_PAN") else None,
-            "multispectral": inputs.raster("PAIRED_MS") if inputs.given("PAIRED_MS") else None,
+            "pan": inputs.optional_raster("PAIRED_PAN"),
+            "multispectral": inputs.optional_raster("PAIRED_MS"),
             "source": inputs.raster("INPUT"),
             "blur_sigma": inputs.number("BLUR_SIGMA"),
             "noise_sigma": inputs.number("NOISE_SIGMA"),

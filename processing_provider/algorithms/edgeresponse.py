@@ -2,13 +2,7 @@
 
 from __future__ import annotations
 
-from qgis.core import (
-    QgsLineSymbol,
-    QgsProcessing,
-    QgsProcessingParameterFeatureSink,
-    QgsRuleBasedRenderer,
-    QgsVectorLayer,
-)
+from qgis.core import QgsLineSymbol, QgsProcessing, QgsProcessingParameterFeatureSink, QgsVectorLayer
 
 from ...rsiqa_plugin.core.edges.measures import SCORES
 from ...rsiqa_plugin.core.edges.summary import EDGE_FIELDS
@@ -25,6 +19,7 @@ from ..groups import Group
 from ..inputs import Inputs
 from ..names import layer_name, name_of
 from ..scoring import ScoringTool
+from ..symbols import apply_rules
 from ..tool import Values
 
 
@@ -46,12 +41,7 @@ class EdgeResponse(ScoringTool):
     ASSESS = staticmethod(assess_edge_response)
 
     def declare(self) -> list[parameters.Parameter]:
-        return [
-            parameters.raster("INPUT", tr("Raster"), tr("The scene to score, as it was delivered.")),
-            parameters.bands(
-                "BANDS", tr("Bands"), "INPUT", tr("The bands to score. If empty, all but a true alpha band.")
-            ),
-        ]
+        return parameters.scene()
 
     def initAlgorithm(self, configuration: Values | None = None) -> None:
         super().initAlgorithm(configuration)
@@ -85,14 +75,14 @@ class EdgeResponse(ScoringTool):
 
 def _style_edges(layer: QgsVectorLayer) -> None:
     """A dark casing keeps the lines visible on any ground."""
-    root = QgsRuleBasedRenderer.Rule(None)
+    rules = []
     for each in LINE_CLASSES:
         width = 0.7 if each.used else 0.35
         symbol = _line(CASING, width + 0.4)
         symbol.appendSymbolLayer(_line(each.colour, width).takeSymbolLayer(0))
         test = f'"USED" = 1 AND "DIRECTION" = \'{each.direction}\'' if each.used else '"USED" = 0'
-        root.appendChild(QgsRuleBasedRenderer.Rule(symbol, 0, 0, test, tr(each.label)))
-    layer.setRenderer(QgsRuleBasedRenderer(root))
+        rules.append((test, tr(each.label), symbol))
+    apply_rules(layer, rules)
 
 
 def _line(colour: str, width: float) -> QgsLineSymbol:

@@ -28,7 +28,7 @@ _COPIES = {"RECOMMENDED": phrase("recommended, {candidate}"), "BEST": phrase("be
 
 class FusionQuality(ScoringTool):
     ID = "fusionquality"
-    TITLE = phrase("Rank pan-sharpened rasters (IQ4, QNR)")
+    TITLE = phrase("Rank pan-sharpened rasters")
     GROUP = Group.PANSHARPENING
     SHOWN = ("FUSED", "MS", "MS_BANDS", "PAN", "SENSOR")
     HELP = (

@@ -38,7 +38,7 @@ class Inspect(ScoringTool):
     GROUP = Group.CHECK
     SHOWN = ("INPUT", "SPECIFICATION", "REFERENCE", "AREA", "MASK")
     HELP = (
-        phrase("Checks an image for every fault that imagery is rejected for, and shows where each lies."),
+        phrase("Checks an image for 18 kinds of fault, from blur to cloud, and shows where each lies."),
         phrase(
             "Each score is held against the limits of a specification. VERDICT is PASSED, REVIEW or FAILED, "
             "and FAULTS lists what breaks a limit. What could not be checked is listed in NOT_CHECKED, and "
@@ -60,10 +60,7 @@ class Inspect(ScoringTool):
             minValue=SMALLEST_SIDE,
         )
         return [
-            parameters.raster("INPUT", tr("Raster"), tr("The scene to score, as it was delivered.")),
-            parameters.bands(
-                "BANDS", tr("Bands"), "INPUT", tr("The bands to score. If empty, all but a true alpha band.")
-            ),
+            *parameters.scene(),
             *terms(),
             block_size,
             parameters.data_range(tr("each band")),
@@ -151,7 +148,7 @@ def read_terms(inputs: Inputs) -> Values:
         specification = inputs.file("SPECIFICATION_FILE")
     return {
         "specification": specification,
-        "reference": inputs.raster("REFERENCE") if inputs.given("REFERENCE") else None,
+        "reference": inputs.optional_raster("REFERENCE"),
         "seams": inputs.lines("SEAMS"),
         "header": inputs.text("HEADER"),
     }

@@ -99,7 +99,7 @@ class ReadFigure(Tool):
             "value_min": inputs.optional_number("VALUE_MIN"),
             "value_max": inputs.optional_number("VALUE_MAX"),
             "log_scale": inputs.switch("LOG_SCALE"),
-            "like": inputs.raster("LIKE") if inputs.given("LIKE") else None,
+            "like": inputs.optional_raster("LIKE"),
             "extent": extent,
             "crs": crs,
             # Figures are drawn in the scientific ramps, which QGIS's of the same names only resemble.

@@ -47,10 +47,7 @@ class Wnss(ScoringTool):
             minValue=0,
         )
         return [
-            parameters.raster("INPUT", tr("Raster"), tr("The scene to score, as it was delivered.")),
-            parameters.bands(
-                "BANDS", tr("Bands"), "INPUT", tr("The bands to score. If empty, all but a true alpha band.")
-            ),
+            *parameters.scene(),
             parameters.number(
                 "BLOCK_SIZE",
                 tr("Block size (pixels)"),

@@ -158,3 +158,9 @@ def test_a_resumed_run_reads_nothing_until_the_terms_change(folder, loaded):
 def test_a_job_travels_as_text():
     job = AcceptanceJob(Source("a.tif"), specification=SEAMS_ONLY, reference=Source("b.tif"), seams=("0102",))
     assert Job.from_json(job.to_json()) == job
+
+
+def test_a_known_white_lets_a_dark_delivery_of_counts_be_judged(tmp_path):
+    source = write(tmp_path / "dark.tif", scene(256, 256, bands=3, dtype=np.uint8).astype(np.uint16) * 2)
+    assert "underexposed" not in accept(sources=[source]).rows[0]["FAULTS"]
+    assert "underexposed" in accept(sources=[source], data_range=4095).rows[0]["FAULTS"]

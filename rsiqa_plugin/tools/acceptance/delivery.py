@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from ...core.errors import RsiqaError
 from ...core.inspection.specification import find_specification
 from ...core.language import phrase, sentences, tr
+from ...core.numerics.greyrange import check_data_range
 from ...core.walk import Walk, cancellable, stage, tell_progress
 from ...raster.cover import ordered_polygons
 from ...raster.dataset import files_of, open_dataset
@@ -46,6 +47,7 @@ def accept(
     seams: Lines | None = None,
     coverage: Area | None = None,
     header: str = "",
+    data_range: float | None = None,
     scheduler: str = "",
     resume: bool = True,
     masking: Masking | None = None,
@@ -57,7 +59,7 @@ def accept(
     ----------
     folder, pattern, recursive, sources, scheduler, resume
         As for `screen`.
-    specification, reference, seams, header
+    specification, reference, seams, header, data_range
         As for `inspect`.
     coverage : Area, optional
         The ordered polygons. A gap in them fails the delivery.
@@ -78,6 +80,7 @@ def accept(
     # What is wrong with these is refused once, and not as the fault of every image.
     chosen = find_specification(specification)
     check_ordered(chosen.ordered)
+    check_data_range(data_range)
     in_pixels(seams, Grid((1, 1)))
     if coverage:
         ordered_polygons(coverage)
@@ -106,6 +109,7 @@ def accept(
             seams=lines,
             seams_crs=seams.crs if seams else "",
             own_mask=masks.get(source.path),
+            data_range=data_range,
         )
         for source in taken
     ]
@@ -139,6 +143,8 @@ def accept(
     if folder:
         subject = os.path.basename(os.path.abspath(folder))
         settings += [("PATTERN", pattern or "*"), ("RECURSIVE", yes_or_no(recursive))]
+    if data_range is not None:
+        settings.append(("DATA_RANGE", f"{data_range:g}"))
     settings += [(name, each.label) for name, each in (("REFERENCE", base_map), ("MASK", mask)) if each]
     return Acceptance(
         tiles=sorted(tiles, key=lambda tile: VERDICTS.index(tile.status)),

@@ -39,6 +39,7 @@ class AcceptanceJob(Job):
     seams_crs: str = ""
     own_mask: Source | None = None
     """The one beside the image. It serves where `mask` does not."""
+    data_range: float | None = None
 
     FINDS_WORDS: ClassVar[bool] = True
 
@@ -102,7 +103,9 @@ class AcceptanceJob(Job):
         settings = Settings(seams=in_pixels(Lines(lines, self.seams_crs) if lines else None, raster.grid))
 
         def inspected(reference: Source | None) -> Inspection:
-            return inspect_raster(raster, specification, reference, settings, None, walk, preview=False)
+            return inspect_raster(
+                raster, specification, reference, settings, self.data_range, walk, preview=False
+            )
 
         if self.reference is None:
             return inspected(None)

@@ -1,1 +1,1 @@
-"""rsiqa:inspect, every fault that imagery is rejected for."""
+"""rsiqa:inspect, the faults that imagery is rejected for."""

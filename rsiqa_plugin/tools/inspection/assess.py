@@ -1,4 +1,4 @@
-"""Inspects an image for every fault that imagery is rejected for."""
+"""Inspects an image for the faults that imagery is rejected for."""
 
 from __future__ import annotations
 
