@@ -9,7 +9,7 @@ import pytest
 import rsiqa_plugin
 from scripts.package import ROOT, plugin_files
 
-LAYERS = ["core", "raster", "results", "report", "tools"]
+LAYERS = ["core", "raster", "sample", "results", "report", "tools"]
 SOURCES = [path for path in plugin_files() if path.suffix == ".py"]
 HOMES = {
     "processing": "processing_provider",
