@@ -9,6 +9,8 @@ import pytest
 from scripts.package import copy_plugin
 from scripts.qgis_process import QgisProcess, private_environment
 
+# The tests run a process a core, and BLAS's own threads would only spin against them.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 pytest.register_assert_rewrite("tests.support")
 
 

@@ -14,7 +14,7 @@ import pytest
 import rsiqa_plugin
 from scripts.package import ROOT, plugin_files, write_zip
 from scripts.qgis_process import QgisProcess, private_environment
-from tests.provider.test_desktop import _OFFLINE
+from tests.support.desktop import OFFLINE
 from tests.support.rasters import pan_pair
 from tests.support.tools import TOOLS, inputs_of, outputs_of
 
@@ -91,7 +91,7 @@ def test_a_download_of_the_repository_installs_in_the_desktop(repository, tmp_pa
     archive = ["git", "archive", "--prefix=rsiqa-main/", "-o", tmp_path / "rsiqa-main.zip", "HEAD"]
     subprocess.run(archive, cwd=repository, check=True)
     pan_pair(tmp_path)
-    (tmp_path / "offline.ini").write_text(_OFFLINE)
+    (tmp_path / "offline.ini").write_text(OFFLINE)
     (tmp_path / "plugins").mkdir()
     subprocess.run(
         [

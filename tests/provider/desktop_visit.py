@@ -119,8 +119,8 @@ def run_batch(paths):
         panel.wrappers[row][panel.parameter_to_column["INPUT"]].setParameterValue(
             path, processing.tools.dataobjects.createContext()
         )
-        # In QGIS 3.22 and 3.40 the batch dialog ends in a traceback after any algorithm that wrote HTML.
-        second = ("OUTPUT_HTML", "html") if Qgis.QGIS_VERSION_INT >= 34400 else ("OUTPUT_TABLE", "csv")
+        # Up to QGIS 3.44.7, the batch dialog ends in a traceback after any algorithm that wrote HTML.
+        second = ("OUTPUT_HTML", "html") if Qgis.QGIS_VERSION_INT > 34407 else ("OUTPUT_TABLE", "csv")
         for name, extension in (("OUTPUT_RASTER", "tif"), second):
             cell = panel.tblParameters.cellWidget(row + 1, panel.parameter_to_column[name])
             cell.findChild(QLineEdit).setText(str(FOLDER / f"batch-{row}.{extension}"))

@@ -8,20 +8,10 @@ from pathlib import Path
 
 from scripts.package import ROOT, write_zip
 from scripts.qgis_process import private_environment
+from tests.support.desktop import OFFLINE
 from tests.support.rasters import pan_pair
 from tests.support.shared import DATA
 from tests.support.tools import INPUTS, OF_MANY, REPORTING, inputs_of
-
-# So that QGIS asks no host for news or updates.
-_OFFLINE = r"""
-[core]
-NewsFeed\httpsfeedqgisorg\disabled=true
-[app]
-news-feed\items\httpsfeedqgisorg\disabled=true
-plugin_installer\checkOnStart=false
-[plugin-manager]
-automatically-check-for-updates=false
-"""
 
 
 def test_a_new_user_in_the_desktop(tmp_path):
@@ -31,7 +21,7 @@ def test_a_new_user_in_the_desktop(tmp_path):
     product = next(map(str, DATA.glob("products/LC08*/*_MTL.txt")), "")
     plan = {"zip": str(write_zip(tmp_path)), "layers": layers, "tools": tools, "product": product}
     (tmp_path / "plan.json").write_text(json.dumps(plan))
-    (tmp_path / "offline.ini").write_text(_OFFLINE)
+    (tmp_path / "offline.ini").write_text(OFFLINE)
     (tmp_path / "plugins").mkdir()
     environment = {**os.environ, **private_environment(tmp_path), "QT_QPA_PLATFORM": "xcb"}
     subprocess.run(

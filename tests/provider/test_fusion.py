@@ -36,10 +36,10 @@ def test_the_truth_beats_upsampling_and_is_the_best_layer(run, tmp_path):
     assert blocks["SPECTRAL_1"].min() > 0.999 and (blocks["IQ"] == blocks["IQ_2"]).all()
 
 
-@pytest.mark.parametrize(("name", "outputs"), [("comparepansharpening", 4), ("waldprotocol", 3)])
-def test_the_models_are_valid(plugin, name, outputs):
+@pytest.mark.parametrize("name", ["comparepansharpening", "waldprotocol"])
+def test_the_models_are_valid(plugin, name):
     model = QgsApplication.processingRegistry().createAlgorithmById(f"rsiqa:{name}")
-    assert model.validate() == (True, []) and len(model.destinationParameterDefinitions()) == outputs
+    assert model.validate() == (True, []) and len(model.destinationParameterDefinitions()) == 4
 
 
 def test_comparing_methods_through_qgis_process(qgis_process, tmp_path):

@@ -50,6 +50,9 @@ def cut(path, by):
 @pytest.mark.parametrize("depth", [0, 2])
 @pytest.mark.parametrize("driver", FORMATS)
 def test_a_file_that_was_cut_short_is_refused_and_a_whole_one_is_not(driver, depth, tmp_path):
+    abilities = gdal.GetDriverByName(driver).GetMetadata()
+    if "DCAP_CREATE" not in abilities and "DCAP_CREATECOPY" not in abilities:
+        pytest.skip(f"this GDAL no longer writes {driver}")
     tiff = write(tmp_path / "a.tif", scene(60, 70, dtype=np.float32))
     folder = tmp_path / "made"
     folder.mkdir()
@@ -69,9 +72,10 @@ def test_a_file_that_was_cut_short_is_refused_and_a_whole_one_is_not(driver, dep
 def test_text_grids_and_raw_bands_are_counted_exactly(tmp_path):
     raw = (
         '<VRTDataset rasterXSize="3" rasterYSize="2"><VRTRasterBand dataType="UInt16" '
-        f'subClass="VRTRawRasterBand"><SourceFilename>{tmp_path / "a.bin"}</SourceFilename>'
+        'subClass="VRTRawRasterBand"><SourceFilename relativeToVRT="1">a.bin</SourceFilename>'
         "<ImageOffset>4</ImageOffset></VRTRasterBand></VRTDataset>"
     )
+    (tmp_path / "a.vrt").write_text(raw)
     files = {
         "a.bin": ("x" * 16, 1),
         "grass.txt": ("north: 2\nsouth: 0\neast: 3\nwest: 0\nrows: 2\ncols: 3\n1 2 3\n4 5 6", 1),
@@ -80,7 +84,7 @@ def test_text_grids_and_raw_bands_are_counted_exactly(tmp_path):
     }
     for name, (text, last) in files.items():
         (tmp_path / name).write_bytes(text.encode())
-        source = Source(raw if name == "a.bin" else str(tmp_path / name))
+        source = Source(str(tmp_path / name.replace(".bin", ".vrt")))
         open_dataset(source)
         cut(tmp_path / name, last)
         assert f"{name} is shorter" in refusal(source)
@@ -142,6 +146,8 @@ def server(tmp_path_factory):
 def test_a_servers_refusal_is_named_without_the_secret(name, cause, form, server):
     message = refusal(form.format(f"{server}/{name}.tif".replace("//", "//me:HUSHHUSH@")))
     assert "HUSH" not in message and f"{name}.tif" in message and "fetch it again" not in message
+    if "cookie" in form and name == "junk" and int(gdal.VersionInfo()) >= 3120000:
+        pytest.xfail("at such an address, this GDAL reports a file that is no raster as missing")
     assert cause in message or not form.startswith("/vsi")
 
 

@@ -6,14 +6,14 @@ from pathlib import Path
 
 from scripts.package import ROOT, write_zip
 from scripts.qgis_process import private_environment
-from tests.provider.test_desktop import _OFFLINE
+from tests.support.desktop import OFFLINE
 
 
 def walk(folder, language="en"):
     """Leaves TOOL-dialog.png and TOOL-map.png in the folder, and each report under its tool or step."""
     (folder / "plugins").mkdir(parents=True)
     write_zip(folder)
-    (folder / "offline.ini").write_text(_OFFLINE)
+    (folder / "offline.ini").write_text(OFFLINE)
     environment = {**private_environment(folder), "QT_QPA_PLATFORM": "xcb", "PYTHONPATH": str(ROOT)}
     screen = ["xvfb-run", "--auto-servernum", "--server-args=-screen 0 1680x1050x24", "timeout", "600"]
     options = ["--nologo", "--noversioncheck", "--globalsettingsfile", "offline.ini", "--lang", language]

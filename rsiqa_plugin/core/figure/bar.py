@@ -77,9 +77,9 @@ def _joined(picture: Picture, strips: Sequence[Box]) -> list[Box]:
         for index, above in enumerate(joined):
             in_line = abs(above.left - strip.left) <= 2 and abs(above.right - strip.right) <= 2
             if in_line and strip.top - above.bottom < 0.6 * (above.height + strip.height):
-                facing = np.concatenate([_colours(picture, above)[-2:], _colours(picture, strip)[:2]])
-                contrast = np.abs(luma(facing) - luma(picture.background))
-                if np.median(contrast, axis=1).max() < _PALE:
+                facing = _colours(picture, above)[-2:], _colours(picture, strip)[:2]
+                contrasts = (np.abs(luma(end) - luma(picture.background)) for end in facing)
+                if all(np.median(contrast, axis=1).max() < _PALE for contrast in contrasts):
                     joined[index] = above._replace(bottom=strip.bottom)
                     break
         else:

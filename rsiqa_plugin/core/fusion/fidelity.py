@@ -135,7 +135,8 @@ class Fidelity(Measure[Fusion, FusionTile, "_Part | None"]):
         unscored = np.full(self._cells.shape, np.nan, np.float32)
         for place, (colour_sum, detail_sum, count, added) in enumerate(self._sums, 1):
             of_colour, of_detail = divide((colour_sum, detail_sum), count)
-            added_detail = divide(added, self._pan_detail)
+            # Plain upsampling must read 0, and not its rounding error.
+            added_detail = divide(added, self._pan_detail).round(4) + 0.0
             factor = detail_factor(added_detail)
             scores = {
                 "FIDELITY": of_colour * of_detail * factor,

@@ -9,7 +9,7 @@ import numpy as np
 from ...core.fusion.fidelity import Fidelity
 from ...core.fusion.methods import METHODS
 from ...core.fusion.ranking import recommended_first
-from ...core.language import sentences, tr
+from ...core.language import sentences, tr, with_colon
 from ...core.result import Row
 from ...core.score import formatted
 from ...report.common import framed, summary_table
@@ -38,7 +38,9 @@ def fusion_page(assessment: Assessment) -> Page:
         *([_maps(assessment, thumbnail, rows)] if thumbnail else []),
         *paper_sections(assessment),
     ]
-    subject = rows[0]["NAME"] if len(rows) == 1 else tr("{count} fused candidates", count=len(rows))
+    *_, multispectral = assessment.names
+    candidates = with_colon(multispectral, tr("{count} fused candidates", count=len(rows)))
+    subject = rows[0]["NAME"] if len(rows) == 1 else candidates
     own = replace(assessment, scores={key: rows[0][key] for key in assessment.scores})
     page = framed(
         own,
