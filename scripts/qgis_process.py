@@ -44,6 +44,8 @@ class QgisProcess:
         # Debian 12's launcher script is broken, and the program behind it is not.
         self.command = [shutil.which("qgis_process.bin", path=_PROGRAMS) or "qgis_process"]
         self.environment = {**os.environ, **private_environment(folder)}
+        # The plugin is a copy here, and each run after the first is faster if it is compiled once.
+        self.environment.pop("PYTHONDONTWRITEBYTECODE", None)
         if not installed:
             copy_plugin(folder / "plugins")
         # It exits with 1 if the plugin is already enabled.

@@ -16,7 +16,7 @@ PAGES = {path: path.read_text(encoding="utf-8") for path in (ROOT / "README.md",
 
 
 def test_the_tools_examples(qgis_process, tmp_path):
-    run_tool_examples(qgis_process, tmp_path)
+    run_tool_examples(qgis_process, tmp_path, side=384)
     named = re.findall(r"OUTPUT\w*=([\w.-]+)", "".join(examples("tools.md", "sh")))
     assert len(named) > 15 and all((tmp_path / name).stat().st_size for name in named)
     days = list(csv.DictReader((tmp_path / "series.csv").read_text().splitlines()))

@@ -19,6 +19,13 @@ from tests.support.rasters import pan_pair
 from tests.support.tools import TOOLS, inputs_of, outputs_of
 
 NOT_IN_QGIS = ["pywt", "scipy", "skimage", "dask", "distributed"]
+_EVERY_TOOL = """
+from pathlib import Path
+from tests.tools.blas_watch import pan_pair, rsiqa, tools
+for run in tools(*pan_pair(Path.cwd()), Path("out.tif")).values():
+    run()
+print(rsiqa.__file__)
+"""
 
 
 def without(folder, libraries):
@@ -152,3 +159,10 @@ def test_pip_gives_the_package(repository, tmp_path, how):
     assert float(printed(noise, ["osgeo", "qgis", "jinja2", *NOT_IN_QGIS])) == pytest.approx(8, rel=0.1)
     report = f"r.write_report(r.assess_wnss({pan_pair(tmp_path)[1]!r}), 'a.html'), r.__file__"
     assert str(site) in printed(report, ["qgis", *NOT_IN_QGIS]) and Path(tmp_path, "a.html").exists()
+    if how == "wheel":
+        paths = os.pathsep.join([str(site), str(ROOT)])
+        command = [sys.executable, "-c", _EVERY_TOOL]
+        used = subprocess.check_output(
+            command, cwd=tmp_path, env={**os.environ, "PYTHONPATH": paths}, text=True
+        )
+        assert str(site) in used

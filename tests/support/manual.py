@@ -4,6 +4,9 @@ import re
 import shlex
 import subprocess
 
+from osgeo import gdal
+
+from rsiqa_plugin.sample.landscape import SIDE
 from scripts.package import ROOT
 from scripts.sample import write_sample
 from tests.support.rasters import scene, write
@@ -15,13 +18,17 @@ def examples(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", (DOCS / page).read_text(encoding="utf-8"), re.M | re.S)
 
 
-def run_tool_examples(qgis_process, folder):
+def run_tool_examples(qgis_process, folder, side=None):
     """On the sample, and on two days of maps: one that is retrieved exactly, and one that is not."""
-    write_sample(str(folder / "sample.tif"))
-    for side, gains in (("published", (1, 1)), ("retrieved", (1, 0.5))):
-        (folder / side).mkdir()
+    sample = str(folder / "sample.tif")
+    write_sample(sample)
+    if side:
+        middle = gdal.Translate("", sample, format="MEM", srcWin=[(SIDE - side) // 2] * 2 + [side] * 2)
+        gdal.Translate(sample, middle)
+    for name, gains in (("published", (1, 1)), ("retrieved", (1, 0.5))):
+        (folder / name).mkdir()
         for day, gain in enumerate(gains, 1):
-            write(folder / side / f"2020-01-0{day}.tif", gain * (scene(40, 60) / 150))
+            write(folder / name / f"2020-01-0{day}.tif", gain * (scene(40, 60) / 150))
     launcher = f'qgis_process() {{ command {shlex.join(qgis_process.command)} "$@"; }}'
     script = "\n".join([launcher, *examples("tools.md", "sh")])
     subprocess.run(["bash", "-ec", script], cwd=folder, env=qgis_process.environment, check=True)
