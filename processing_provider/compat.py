@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import partial
 
-from qgis.core import Qgis, QgsField, QgsMapLayer, QgsProcessingContext, QgsProject
+from qgis.core import Qgis, QgsField, QgsMapLayer, QgsProject
 from qgis.PyQt import QtCore
 
 
@@ -24,13 +23,13 @@ def save_style_inside(layer: QgsMapLayer, name: str) -> None:
     save(name, "", True, "")
 
 
-def put_on_top(details: QgsProcessingContext.LayerDetails) -> list[Callable[[QgsMapLayer], None]]:
-    """Have a layer load above the run's others. Returns what is left to do once it has loaded."""
-    if Qgis.QGIS_VERSION_INT >= 33200:
-        details.layerSortKey = 1
-        return []
-    # Older versions stack outputs by their addresses, so the layer is moved after all have loaded.
-    return [lambda layer: QtCore.QTimer.singleShot(0, partial(_move_to_top, layer.id()))]
+def put_on_top(layer: QgsMapLayer) -> None:
+    """Move a layer that has just loaded above the run's others, once they all have.
+
+    QGIS 3.22 stacks outputs by their addresses. Later versions have a sort key, but reverse its order
+    when a layer is selected.
+    """
+    QtCore.QTimer.singleShot(0, partial(_move_to_top, layer.id()))
 
 
 def _move_to_top(layer_id: str) -> None:

@@ -211,7 +211,7 @@ class Destinations:
         """
         self.call(name, title)
         if details := self._loading(name):
-            restyle_when_loaded(details, apply, *(put_on_top(details) if on_top else ()))
+            restyle_when_loaded(details, apply, *([put_on_top] if on_top else []))
         path = self.paths.get(name)
         if not path or path.startswith("/vsi"):
             return
