@@ -12,8 +12,9 @@ from rsiqa_plugin.core.driver import Pass, run_measures
 from rsiqa_plugin.core.numerics.arrays import as_bands
 from rsiqa_plugin.core.numerics.windows import Window
 from rsiqa_plugin.core.scene import scene_map
+from rsiqa_plugin.core.scene.cell_network import CELL_SIDE
 from rsiqa_plugin.core.scene.cloud import CLOUD_BANDS, COUNTED_CLOUD, HIDDEN_SHARE, CloudCover
-from rsiqa_plugin.core.scene.map_network import CELL_SIDE, MapProbabilities
+from rsiqa_plugin.core.scene.map_network import MapProbabilities
 from rsiqa_plugin.core.scene.scoring import build_array_scene
 from rsiqa_plugin.core.scene.subject import Settings
 from rsiqa_plugin.core.walk import Walk

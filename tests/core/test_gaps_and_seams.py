@@ -10,11 +10,11 @@ from rsiqa_plugin.analysis.scene import assess_scene
 from rsiqa_plugin.core.driver import Pass, run_measures
 from rsiqa_plugin.core.errors import ParameterError
 from rsiqa_plugin.core.numerics.arrays import as_bands
-from rsiqa_plugin.core.numerics.paths import average_along_segments, trace_paths
 from rsiqa_plugin.core.numerics.windows import Window
 from rsiqa_plugin.core.result import likelihood_key
 from rsiqa_plugin.core.scene.defects.dropped_lines import DroppedLines
 from rsiqa_plugin.core.scene.defects.holes import Holes
+from rsiqa_plugin.core.scene.defects.seam_network import trace_seams
 from rsiqa_plugin.core.scene.defects.seams import Seams
 from rsiqa_plugin.core.scene.scoring import build_array_scene
 from rsiqa_plugin.core.scene.subject import Settings
@@ -181,13 +181,15 @@ def test_a_feathered_seam_is_measured_along_its_line():
     assert measure_array([Seams], values, seams=(WAVE,)).scores["SEAM_STEP"] == pytest.approx(0.1, abs=0.03)
 
 
-def test_a_path_follows_the_evidence_round_bends():
-    rows, columns = np.indices((160, 120))
-    truth = 60 + 15 * np.sin(rows / 25)
-    evidence = (np.abs(columns - truth) < 1.5) + np.random.default_rng(0).normal(0, 0.4, rows.shape)
-    (corners,) = trace_paths(average_along_segments(evidence) - 0.2, 0.4, 1)
-    assert corners[[0, -1], 1].tolist() == [0, 160]
-    np.testing.assert_allclose(corners[:, 0], 60 + 15 * np.sin(corners[:, 1] / 25), atol=2.5)
+def test_a_path_follows_the_likely_cells_round_bends_and_over_a_gap():
+    rows, columns = np.indices((40, 30)) + 0.5
+    likelihoods = np.clip(1.5 - np.abs(columns - 15 - 4 * np.sin(rows / 6)), 0, 1)
+    (path,) = trace_seams(likelihoods, 240)
+    np.testing.assert_allclose(path[:, 0], 120 + 32 * np.sin(path[:, 1] / 48), atol=3)
+    likelihoods[18:22] = 0
+    (path,) = trace_seams(likelihoods, 240)
+    assert path[[0, -1], 1].tolist() == [0.5, 319.5]
+    assert not list(trace_seams(likelihoods * (rows < 8), 240))
 
 
 @pytest.mark.parametrize(("period", "start", "copies"), [(64, 0, 1), (90, 37, 1), (100, 20, 4)])
@@ -233,6 +235,12 @@ def test_seamlines_come_from_lines_and_outlines_in_any_crs(tmp_path):
 def test_the_real_scan_gaps_are_holes(number):
     path = DATA / "defects" / f"scan_gaps_landsat7_slc_off_{number}.tif"
     assert measure_file(path).scores["HOLE_FRACTION"] == pytest.approx((read(path) <= 12).mean(), rel=0.15)
+
+
+@needs_data
+@pytest.mark.parametrize("name", ["neon_sjer2017_seam_470.tif", "resisc_seam_port418.jpg"])
+def test_real_seams_that_bend_or_are_feathered_are_found(name):
+    assert measure_file(DATA / "real" / "faulty" / name).scores["SEAM_STEP"] > 0.05
 
 
 @needs_data

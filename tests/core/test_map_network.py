@@ -3,18 +3,24 @@
 import numpy as np
 import pytest
 
-from rsiqa_plugin.core.scene.map_network import compute_logits, predict_map
-from tests.studies.map_probe import PROBE_OUTPUTS_PATH, make_probe_inputs
+from rsiqa_plugin.core.scene.cell_network import compute_logits
+from rsiqa_plugin.core.scene.defects.seam_network import SEAM_WEIGHTS_PATH
+from rsiqa_plugin.core.scene.map_network import MAP_WEIGHTS_PATH, predict_map
+from tests.studies.probes import make_cell_probe, name_probe_outputs
 
 
 def make_ground(height=70, width=101):
     return np.random.default_rng(0).integers(20, 160, (3, height, width)).astype(np.uint8)
 
 
-def test_numpy_gives_the_outputs_that_pytorch_gave():
-    logits = compute_logits(make_probe_inputs())[:, ::3, ::3].reshape(5, -1).T
+@pytest.mark.parametrize(
+    ("path", "planes"), [(MAP_WEIGHTS_PATH, 8), (SEAM_WEIGHTS_PATH, 10)], ids=["map", "seam"]
+)
+def test_numpy_gives_the_outputs_that_pytorch_gave(path, planes):
+    logits = compute_logits(path, make_cell_probe(planes))[:, ::3, ::3]
+    expected = np.loadtxt(name_probe_outputs(path), ndmin=2)
     # The stored weights are rounded to three digits.
-    np.testing.assert_allclose(logits, np.loadtxt(PROBE_OUTPUTS_PATH), atol=0.08, rtol=0.02)
+    np.testing.assert_allclose(logits.reshape(len(logits), -1).T, expected, atol=0.08, rtol=0.02)
 
 
 @pytest.mark.parametrize(("height", "width", "cells"), [(1, 1, (1, 1)), (70, 101, (9, 13)), (8, 64, (1, 8))])

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from rsiqa_plugin.core.scene.map_network import average_blocks, compute_inputs
+from rsiqa_plugin.core.scene.cell_network import average_blocks
+from rsiqa_plugin.core.scene.map_network import compute_inputs
 
 from .map_ground import make_billows
 from .map_sources import (
@@ -65,10 +66,9 @@ class Examples:
         self.billows = [make_billows(self.rng) for _ in range(600)]
         self.noise = self.rng.standard_normal((3, 512, 512), np.float32)
 
-    def draw_batch(self, size, hard=0):
+    def draw_batch(self, size, hard):
         """Return `size` examples, of which `hard` are of the kinds that are learnt slowly."""
-        inputs, labels = zip(*(self.draw_hard() if place < hard else self.draw() for place in range(size)))
-        return np.stack(inputs), np.stack(labels)
+        return [self.draw_hard() if place < hard else self.draw() for place in range(size)]
 
     def draw(self):
         choice = self.rng.random()
@@ -221,9 +221,12 @@ class Examples:
         least = max(0.33, 0.25 / float(air.mean()))
         opacity = self._uniform(least, 0.76)
         opacity = opacity + self._crop_any(self.billows) * self._uniform(0, 0.04)
+        is_dark = colours.mean() < 0.3
         colours = colours + opacity * (air - colours)
+        red, green, blue = colours.mean(axis=(1, 2))[[0, len(colours) // 2, -1]]
         # An even veil over even ground looks like paler ground, and over red ground like sand.
-        is_telling = labels[FEATURELESS].mean() < 0.75 and colours[0].mean() < 1.12 * colours[-1].mean()
+        is_pale_sea = is_dark and green > 0.42 and blue > green
+        is_telling = (labels[FEATURELESS].mean() < 0.75 or is_pale_sea) and red < 1.12 * blue
         labels[OBSCURED] = 1 if is_telling else np.nan
         labels[OPAQUE] = 0
         labels[FEATURELESS][labels[FEATURELESS] > 0.5] = np.nan

@@ -6,7 +6,7 @@ Each piece has the texture of real ground, in other colours and shapes.
 import numpy as np
 from PIL import Image, ImageDraw, ImageFilter
 
-from rsiqa_plugin.core.scene.map_network import average_blocks
+from rsiqa_plugin.core.scene.cell_network import average_blocks
 
 SIDE = 128
 # Shapes are drawn at twice the size, and averaged.

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from osgeo import gdal
 
-from rsiqa_plugin.core.scene.map_network import average_blocks, scale_colours
+from rsiqa_plugin.core.scene.cell_network import average_blocks
+from rsiqa_plugin.core.scene.map_network import scale_colours
 from rsiqa_plugin.sample.scene import generate_landscape
 
 from . import map_ground

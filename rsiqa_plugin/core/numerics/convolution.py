@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Mapping
+from functools import cache
 from itertools import product
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -72,9 +75,10 @@ def format_layers(layers: Mapping[str, Convolution]) -> str:
     return "\n\n".join(parts) + "\n"
 
 
-def parse_layers(text: str) -> dict[str, Convolution]:
+@cache
+def load_layers(path: Path) -> dict[str, Convolution]:
     layers = {}
-    for part in text.split("\n\n"):
+    for part in path.read_text(encoding="ascii").split("\n\n"):
         header, *lines = part.splitlines()
         name, size, stride = header.split()
         table = np.loadtxt(lines, np.float32, ndmin=2)
@@ -83,3 +87,13 @@ def parse_layers(text: str) -> dict[str, Convolution]:
         weights = weights.transpose(2, 3, 1, 0).copy().transpose(3, 2, 0, 1)
         layers[name] = Convolution(weights, table[:, 1], int(stride))
     return layers
+
+
+@cache
+def hash_weights(path: Path) -> str:
+    """Return a short digest of a network, for the version of each measure that reads it."""
+    return hashlib.sha256(path.read_text(encoding="ascii").encode()).hexdigest()[:12]
+
+
+def to_probability(log_odds: Array) -> Array:
+    return np.asarray(0.5 + 0.5 * np.tanh(log_odds / 2))

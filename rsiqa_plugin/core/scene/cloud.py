@@ -10,9 +10,10 @@ import numpy as np
 from ..language import phrase, tr
 from ..measure import SummedMeasure, Sums
 from ..numerics.arrays import MAX_VALID_VALUE, Array, divide, intersect_masks
+from ..numerics.convolution import hash_weights
 from ..result import Result, likelihood_key
 from ..score import Better, Pooling, Score, format_bands, format_percent
-from .map_network import hash_map_weights
+from .map_network import MAP_WEIGHTS_PATH
 from .scene_map import Cover
 from .subject import Scene, SceneTile
 
@@ -66,7 +67,7 @@ class CloudCover(SummedMeasure[Scene, SceneTile]):
 
     @classmethod
     def version(cls) -> str:
-        return f"2 {hash_map_weights()}"
+        return f"2 {hash_weights(MAP_WEIGHTS_PATH)}"
 
     def sums(self, tile: SceneTile) -> Sums:
         stored = tile.stored

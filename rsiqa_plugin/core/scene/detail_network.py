@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from ..numerics.arrays import Array
-from ..numerics.convolution import Convolution, parse_layers
+from ..numerics.convolution import load_layers
 
 PATCH_SIDE = 64
 FAULTS = ("striping", "noise", "oversharpened", "blocking", "upsampled", "smear", "seam", "speckle")
@@ -22,11 +22,6 @@ WEIGHTS_PATH = Path(__file__).with_suffix(".txt")
 _BATCH = 16
 # One band fills all three levels and all three details.
 _GREY_CHANNELS = [0, 0, 0, 1, 1, 1, 2, 3]
-
-
-@cache
-def _load_layers() -> dict[str, Convolution]:
-    return parse_layers(WEIGHTS_PATH.read_text(encoding="ascii"))
 
 
 @cache
@@ -61,7 +56,7 @@ def _compute_planes(patches: Array) -> Array:
 
 def evaluate_patches(patches: Array) -> dict[str, Array]:
     """Return each of `OUTPUTS` for patches of (patch, 1 or 3 bands, row, column), from 0 to 1 (white)."""
-    *body, head = _load_layers().values()
+    *body, head = load_layers(WEIGHTS_PATH).values()
     if patches.shape[1] == 1:
         body[0] = body[0]._replace(weights=np.add.reduceat(body[0].weights, [0, 3, 6, 7], axis=1))
     outputs = np.empty((len(OUTPUTS), len(patches)), np.float32)

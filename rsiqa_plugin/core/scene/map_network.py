@@ -5,23 +5,16 @@
 
 from __future__ import annotations
 
-import hashlib
-from functools import cache, reduce
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ..numerics.arrays import Array
-from ..numerics.convolution import Convolution, parse_layers
+from .cell_network import predict_cells
 
-MAP_WEIGHTS_PATH = Path(__file__).with_name("map_network.txt")
-CELL_SIDE = 8
-"""The side of a cell of the map, in pixels of the image."""
-CONTEXT_SIDE = 7
-"""The side of the window over which the coarsest features are pooled, in their own cells."""
-_COARSEST_SIDE = 32
+MAP_WEIGHTS_PATH = Path(__file__).with_suffix(".txt")
 # Counts and reflectance have no white, so a high percentile is put at a light grey.
 _WHITE_PERCENTILE, _WHITE_LEVEL = 99.5, 0.9
 
@@ -39,28 +32,14 @@ class MapProbabilities(NamedTuple):
 
 
 def predict_map(bands: Array, valid: Array, *, is_byte: bool) -> MapProbabilities:
-    """Map an image of (band, row, column): red, green and blue, or one band. `valid` is of (row, column).
-
-    Cells start at the top left corner, so those of the last row and column may be partial.
-    """
-    rows, columns = (-(-side // CELL_SIDE) for side in valid.shape)
-    padding = [(0, -side % _COARSEST_SIDE) for side in valid.shape]
-    colours = np.pad(scale_colours(bands, valid, is_byte=is_byte), [(0, 0), *padding])
-    weights = np.pad(valid, padding).astype(np.float32)
-    share = average_blocks(weights, 2)
-    inputs = compute_inputs(average_blocks(colours, 2) / np.maximum(share, 0.25), share > 0, is_byte=is_byte)
-    has_data = average_blocks(share, CELL_SIDE // 2) > 0
-    planes = (1 + np.tanh(compute_logits(inputs) / 2)) / 2
-    obscured, opaque, shadow, featureless, cast = (planes * has_data)[:, :rows, :columns]
+    """Map an image of (band, row, column): red, green and blue, or one band. `valid` is of (row, column)."""
+    colours = scale_colours(bands, valid, is_byte=is_byte)
+    obscured, opaque, shadow, featureless, cast = predict_cells(
+        MAP_WEIGHTS_PATH, colours, valid, partial(compute_inputs, is_byte=is_byte)
+    )
     return MapProbabilities(
         obscured * opaque, obscured * (1 - opaque), shadow, featureless, cast * (len(bands) > 1)
     )
-
-
-@cache
-def hash_map_weights() -> str:
-    """Return a short digest of the weights, for the version of each measure that reads the map."""
-    return hashlib.sha256(MAP_WEIGHTS_PATH.read_text(encoding="ascii").encode()).hexdigest()[:8]
 
 
 def scale_colours(bands: Array, valid: Array, *, is_byte: bool) -> Array:
@@ -72,14 +51,6 @@ def scale_colours(bands: Array, valid: Array, *, is_byte: bool) -> Array:
         white = float(np.percentile(sample[:, :: 1 + sample.shape[1] // 50_000], _WHITE_PERCENTILE))
         white = white / _WHITE_LEVEL if white > 0 else 1.0
     return np.clip(values, 0, white) / np.float32(white)
-
-
-def average_blocks(planes: Array, side: int) -> Array:
-    """Return the mean of each square block. The last two axes must be multiples of `side`."""
-    rows = reduce(np.add, [planes[..., start::side, :] for start in range(side)])
-    return np.asarray(
-        reduce(np.add, [rows[..., start::side] for start in range(side)]) / np.float32(side * side)
-    )
 
 
 def compute_inputs(colours: Array, valid: Array, *, is_byte: bool) -> Array:
@@ -97,24 +68,10 @@ def compute_inputs(colours: Array, valid: Array, *, is_byte: bool) -> Array:
         inputs[5] = 1
     else:
         inputs[3:5] = 4 * np.log((colours[::2] + 0.04) / (colours[1] + 0.04))
-    inputs[6 if is_byte else 7] = 1
+    inputs[6] = is_byte
+    inputs[7] = 1
     inputs *= weights
     return inputs
-
-
-def compute_logits(inputs: Array) -> Array:
-    """Return the log odds of: cloud or haze, its being opaque, shadow, featureless ground, and a cast."""
-    layers = _load_layers()
-    fine = layers["fine3"](layers["fine2"](layers["fine1"](inputs[:, None])))
-    middle = layers["middle2"](layers["middle1"](fine))
-    coarse = layers["coarse2"](layers["coarse1"](middle))
-    weights = average_blocks(inputs[6] + inputs[7], _COARSEST_SIDE // 2)
-    weighted = coarse * weights
-    mean = _pool_context(weighted, np.add) / np.maximum(_pool_context(weights[None, None], np.add), 0.01)
-    joined = layers["context"](np.concatenate([coarse, mean, _pool_context(weighted, np.maximum)]))
-    for name, finer in ("join_middle", middle), ("join_fine", fine):
-        joined = layers[name](np.concatenate([finer, joined.repeat(2, axis=2).repeat(2, axis=3)]))
-    return layers["output"](joined, relu=False)[:, 0]
 
 
 def _sum_neighbours(plane: Array) -> Array:
@@ -122,15 +79,3 @@ def _sum_neighbours(plane: Array) -> Array:
     padded[1:-1, 1:-1] = plane
     rows = padded[:-2] + padded[1:-1] + padded[2:]
     return rows[:, :-2] + rows[:, 1:-1] + rows[:, 2:]
-
-
-def _pool_context(features: Array, operation: np.ufunc) -> Array:
-    features = np.pad(features, [(0, 0)] * 2 + [(CONTEXT_SIDE // 2,) * 2] * 2)
-    for axis in (2, 3):
-        features = reduce(operation, np.moveaxis(sliding_window_view(features, CONTEXT_SIDE, axis), -1, 0))
-    return features
-
-
-@cache
-def _load_layers() -> dict[str, Convolution]:
-    return parse_layers(MAP_WEIGHTS_PATH.read_text(encoding="ascii"))

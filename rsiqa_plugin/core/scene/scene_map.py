@@ -16,9 +16,10 @@ import numpy as np
 from ..blocks import BlockGrid
 from ..numerics.arrays import Array, StoredBands, divide, guess_rgb_bands
 from ..numerics.histogram import RANGE_PERCENTS
-from ..numerics.regions import dilate, sum_neighbourhoods
+from ..numerics.regions import dilate, label_components, sum_components, sum_neighbourhoods
 from ..numerics.windows import Shape, Window, make_block_edges, sum_over_blocks
-from .map_network import CELL_SIDE, MapProbabilities, predict_map
+from .cell_network import CELL_SIDE
+from .map_network import MapProbabilities, predict_map
 from .shadow import is_lit_by_sky, mask_shadows
 
 _MAX_OVERVIEW_PIXELS = 1024**2
@@ -28,6 +29,9 @@ _MIN_SAMPLES = 100
 _RIM_CELLS = 2
 # By the number of bands. Without colour the network is less sure of the same cloud.
 _MIN_OBSCURED = {1: 0.5, 3: 0.55}
+# Pale ground may look a little like a veil. A real one has a core that leaves no doubt, or fills the scene.
+_MIN_CORE_LIKELIHOOD, _MIN_CORE_SHARE = 0.85, 0.1
+_MIN_EVEN_VEIL_SHARE = 0.85
 # What is less surely opaque counts as haze, under which the ground is still measured.
 _MIN_OPAQUE = 0.75
 # Where cloud and haze together cover little, the haze is the cloud's own wisps, and counts with it.
@@ -257,7 +261,7 @@ def _choose_covers(
     grey = colours.mean(axis=0)
     means = _sum_cells(colours) / counts.clip(1)
     is_featureless = likely.featureless > 0.5
-    is_obscured = likely.cloud + likely.haze > _MIN_OBSCURED[len(colours)]
+    is_obscured = _mask_obscured(likely.cloud + likely.haze, _MIN_OBSCURED[len(colours)], has_data)
     if is_featureless.any():
         covers[is_featureless & ~_mask_defocused(grey, valid)] = Cover.FEATURELESS
     is_cloud = is_obscured & dilate(likely.cloud > _MIN_OPAQUE, _RIM_CELLS)
@@ -270,6 +274,13 @@ def _choose_covers(
         covers[covers == Cover.GROUND] = Cover.SHADOW
     covers[is_obscured & (not is_dead)] = Cover.HAZE
     return covers, is_cloud
+
+
+def _mask_obscured(likelihoods: Array, least: float, has_data: Array) -> Array:
+    labels, count = label_components(likelihoods > least)
+    areas, cores = sum_components(labels, count, has_data, likelihoods > _MIN_CORE_LIKELIHOOD)
+    is_veil = (cores > _MIN_CORE_SHARE * areas) | (areas > _MIN_EVEN_VEIL_SHARE * has_data.sum())
+    return np.asarray(is_veil[labels])
 
 
 def _sum_steps(grey: Array, valid: Array) -> Array:

@@ -14,13 +14,14 @@ from ...findings import Finding, Severity, View, describe_spread
 from ...language import phrase, tr
 from ...measure import Measure, Part, WindowSums
 from ...numerics.arrays import Array, divide
+from ...numerics.convolution import hash_weights
 from ...numerics.filters import FWHM_PER_SIGMA
 from ...numerics.histogram import BYTE_RANGE
 from ...numerics.windows import Window
 from ...result import Result, likelihood_key, to_floats
 from ...score import PIXELS, RASTER_UNITS, WANG_2004, Better, Score, format_bands, format_percent
 from ..defects.bands import BAND_AGREEMENT
-from ..map_network import hash_map_weights
+from ..map_network import MAP_WEIGHTS_PATH
 from ..network import hash_quality_network
 from ..scene_map import Cover
 from ..subbands import Subbands
@@ -265,7 +266,7 @@ class _NetworkMeasure(Measure[Band, BandTile, Part]):
 
     @classmethod
     def version(cls) -> str:
-        return hash_quality_network() + hash_map_weights()
+        return hash_quality_network() + hash_weights(MAP_WEIGHTS_PATH)
 
 
 class Quality(_NetworkMeasure[_Part]):

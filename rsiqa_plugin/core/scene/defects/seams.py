@@ -19,14 +19,14 @@ from ...blocks import CellPart, CellSums
 from ...language import phrase, tr
 from ...measure import Measure
 from ...numerics.arrays import Array, Pixels, compute_median, divide
-from ...numerics.paths import average_along_segments, trace_paths
-from ...numerics.windows import Shape, Window, sum_2x2
+from ...numerics.convolution import hash_weights
+from ...numerics.windows import Shape, Window
 from ...result import Feature, Geometry, Result, likelihood_key
 from ...score import Better, Pooling, Score
-from ...walk import stop_if_cancelled
+from ..patches import select_display_bands
 from ..subject import Band, Scene, SceneTile
 from .borders import find_borders
-from .seam_network import describe_crossing, estimate_likelihood, hash_weights, interquartile_mean
+from .seam_network import SEAM_WEIGHTS_PATH, predict_seams, trace_seams
 
 _HALF_PROFILE = 6
 """The pixels of a profile on each side of the line."""
@@ -59,12 +59,8 @@ _MAX_JUMP = 0.08
 _JUMP_LEVELS = 15
 _CANDIDATES = 4
 _MIN_SEPARATION = 6
-# A path gains where the clipped jump is over this share of its limit, and pays for bends.
-_MIN_EVIDENCE = 0.2
-_BEND_COST = 0.4
-_PATHS = 2
-# A search offers the network many paths, of which nearly all are edges on the ground.
-_MIN_LIKELIHOOD = 0.955
+# A traced seam's step is taken this many cells to each side, which clears its feathering.
+_FEATHERED_DISTANCES = np.arange(6, 12)
 # For each round of refinement: how far each end of a line may move, and how many positions are tried.
 _REFINEMENTS = ((2.25, 7), (0.5, 5))
 _MAX_TRIES = 41
@@ -94,6 +90,13 @@ class _Seam(NamedTuple):
     band: int = 0
     """The index of the band that has this step."""
     likelihood: float = 1
+
+
+def interquartile_mean(differences: Array) -> Array:
+    """Return the mean of the middle half along the last axis, which is finer than a median of integers."""
+    quarter = differences.shape[-1] // 4
+    middle = np.sort(differences)[..., quarter : differences.shape[-1] - quarter]
+    return np.asarray(middle.sum(axis=-1) / middle.shape[-1])
 
 
 def _difference_across(profiles: Array, distance: int) -> Array:
@@ -226,31 +229,15 @@ def _measure_seamline_step(profiles: Array) -> float:
     return 0.0
 
 
-def trace_steps(images: Array, min_length: float) -> list[Array]:
-    """Return the paths within 45 degrees of the columns along which a band steps, as (column, row) points."""
-    _, height, width = images.shape
-    rises = falls = np.array(-np.inf, np.float32)
-    for image in images:
-        stop_if_cancelled()
-        halved = sum_2x2(image[: height // 2 * 2, : width // 2 * 2]) / (4 * _MAX_JUMP)
-        padded = np.pad(halved, ((0, 0), (5, 5)), "edge")
-        near, middle, far = (
-            padded[:, 5 + reach :][:, : width // 2] - padded[:, 5 - reach :][:, : width // 2]
-            for reach in (1, 3, 5)
-        )
-        # A steady slope of the ground is no step, and the far side of a road cancels one.
-        slope = (far - middle) / 2
-        evidence = 0.7 * (near - slope).clip(-1, 1) + 0.3 * (middle - slope).clip(-1, 1)
-        evidence[np.isnan(evidence)] = 0
-        means = average_along_segments(evidence)
-        rises, falls = np.maximum(rises, means), np.maximum(falls, -means)
-    paths = []
-    for means in (rises, falls):
-        for corners in trace_paths(means - _MIN_EVIDENCE, _BEND_COST, _PATHS):
-            rows = np.arange(2 * corners[0, 1], min(2 * corners[-1, 1], height))
-            columns = np.interp(rows + 0.5, 2 * corners[:, 1], 2 * corners[:, 0] + 1)
-            paths.append(np.stack([columns, rows], axis=1)[(columns >= 0) & (columns <= width)])
-    return [path for path in paths if len(path) >= min_length]
+def _measure_traced_step(image: Array, path: Array) -> float:
+    """Return the step across a path of (column, row) points, or 0 if too little of it has data."""
+    points = path[:, 0] + 1j * path[:, 1]
+    normals = 1j * np.exp(1j * np.angle(points[16:] - points[:-16]))
+    pixels = points[8:-8] + normals * np.multiply.outer((-1, 1), _FEATHERED_DISTANCES)[..., None]
+    rows = pixels.imag.astype(int).clip(0, image.shape[0] - 1)
+    before, after = image[rows, pixels.real.astype(int).clip(0, image.shape[1] - 1)].mean(axis=1)
+    steps = (after - before)[np.isfinite(after - before)]
+    return abs(float(interquartile_mean(steps))) if len(steps) >= _MIN_PROFILES else 0.0
 
 
 def _quantise_jumps(images: Array) -> Array:
@@ -486,20 +473,19 @@ class Seams(Measure[Scene, SceneTile, _Part]):
         """Return the seams in pixel coordinates. `images` has the mean of each cell, and NaN for NoData."""
         cell = self._cell
         valid = np.isfinite(images).any(axis=0)
-        min_length = _MIN_LENGTH_FRACTION * min(valid.any(axis=0).sum(), valid.any(axis=1).sum())
+        shorter_side = min(valid.any(axis=0).sum(), valid.any(axis=1).sum())
+        bands = self.subject.bands
+        likelihoods = predict_seams(images[[bands.index(band) for band in select_display_bands(bands)]])
         seams = []
         for axis, planes in enumerate((images, np.ascontiguousarray(images.swapaxes(1, 2)))):
             to_xy = slice(None, None, -1 if axis else 1)
             transects = [axes[axis] for axes in self._transects if axes]
-            for seam in _find_cuts(planes, cell, transects, min_length * cell):
+            for seam in _find_cuts(planes, cell, transects, _MIN_LENGTH_FRACTION * shorter_side * cell):
                 seams.append(seam._replace(points=seam.points[:, to_xy]))
-            paths = trace_steps(planes, min_length)
-            for crossing in filter(None, (describe_crossing(planes, path, min_length) for path in paths)):
-                likelihood = estimate_likelihood(crossing)
-                if likelihood >= _MIN_LIKELIHOOD:
-                    points = cell * np.add(crossing.points, (0, 0.5))[:, to_xy]
-                    for band, step in enumerate(crossing.steps.tolist()):
-                        seams.append(_Seam(step, points, band, min(likelihood, _LIKELY)))
+            for path in trace_seams(likelihoods.T if axis else likelihoods, shorter_side):
+                for band, plane in enumerate(planes):
+                    if step := _measure_traced_step(plane, path):
+                        seams.append(_Seam(step, cell * path[:, to_xy], band, _LIKELY))
         return seams
 
     def _find_borders(self, images: Array) -> Iterator[_Seam]:
@@ -560,7 +546,7 @@ class Seams(Measure[Scene, SceneTile, _Part]):
 
     @classmethod
     def version(cls) -> str:
-        return f"2 {hash_weights()}"
+        return f"2 {hash_weights(SEAM_WEIGHTS_PATH)}"
 
     @classmethod
     def notes(cls, result: Result) -> Iterable[str]:
