@@ -6,14 +6,16 @@ never share, so it is judged as `core/agreement.py` says.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from ..core.agreement import COLOUR_LIMITS, VALUE_LIMITS, Agreement, grade_agreement, measure_agreement
-from ..core.colour.subject import Colouring
+from ..core.colour.similarity import Similarity
+from ..core.colour.subject import COLUMNS, ROWS, Colouring, Pictures, PictureTile, build_colour_blocks
+from ..core.driver import Pass, run_measures
 from ..core.findings import Finding, Severity
 from ..core.language import phrase, tr
 from ..core.numerics.arrays import Array, choose_float_type, nanmean
@@ -24,14 +26,19 @@ from ..core.reference.pair import PairPixels, Sample
 from ..core.reference.ssim import RADIUS, compute_ssim_map, describe_ssim
 from ..core.result import Result
 from ..core.score import format_value
+from ..core.walk import Walk
 from ..raster.read.reader import Raster
 from ..results.assessment import Assessment
 from ..results.thumbnail import Thumbnail
 from .pair import RasterPair, read_unit
+from .pictures import is_drawn_in_ramp, read_if_figure
 
 _AGREEMENT = "agreement"
 """The evidence key of an `Agreement`."""
+_SIMILARITY = "similarity of pictures"
+"""The evidence key of the colour similarity, if the verdict rests on it too."""
 
+_WINDOW = 640
 _LATTICE_SIDE = 256
 _MIN_LATTICE_POINTS = 256
 # Even a weather satellite's images have smaller pixels.
@@ -82,11 +89,11 @@ class MapJudge:
         self._lattice.place(window, np.concatenate(sides))
         self._sample.take(extent, pixels)
 
-    def overrule_ssim(self, result: Result) -> Result:
+    def overrule_ssim(self, result: Result, similarity: float | None = None) -> Result:
         """Return the result of the standard indexes, with a map's verdict in place of an image's."""
-        if not self._is_map:
+        if self._colouring is None and not self._is_map:
             return result
-        judged = self._judge(result)
+        judged = self._judge(result, similarity, BYTE_RANGE)
         if not result.scores["RMSE"] and result.findings[0].severity is Severity.GOOD:
             return replace(judged, findings=result.findings)  # they are identical
         # The verdict has weighed a shift and a change of levels already.
@@ -97,39 +104,42 @@ class MapJudge:
         note = tr(
             "The reference is a map, so the verdict goes by the values, and not by SSIM as for an image."
         )
+        if self._colouring:
+            note = tr("The reference is a picture of a map, so the verdict goes by its colours.")
         return replace(judged, findings=[*judged.findings, *others], notes=[*result.notes, note])
 
     def judge_colour_scores(self, result: Result, grey_range: float) -> Result:
         """Return the result of colour similarity, with the verdict ahead of its findings."""
-        unlike_detail = list(self._check_detail(grey_range))
-        judged = self._judge(result, Severity.WARN if unlike_detail else Severity.GOOD)
+        similarity = result.scores["SIMILARITY"]
+        judged = self._judge(result, similarity, grey_range)
         message = _RAMP_SIMILARITY if self._colouring is None else _PICTURE_SIMILARITY
-        similarity = Finding(tr(message, value=f"{result.scores['SIMILARITY']:.3f}"))
-        verdict, *reasons = judged.findings
-        return replace(judged, findings=[verdict, *unlike_detail, *reasons, similarity, *result.findings])
+        stated = Finding(tr(message, value=f"{similarity:.3f}"))
+        return replace(judged, findings=[*judged.findings, stated, *result.findings])
 
-    def _judge(self, result: Result, best: Severity = Severity.GOOD) -> Result:
+    def _judge(self, result: Result, similarity: float | None, grey_range: float) -> Result:
         """Return the result with the agreement as evidence, and its verdict as the only findings."""
-        scores = result.scores
-        if any(found.fault == "missing" and found.severity is Severity.BAD for found in result.findings):
-            best = Severity.WARN
+        scores, evidence = result.scores, dict(result.evidence)
         if self._colouring is None:
             agreement = measure_agreement(*self._get_planes(), scores["RMSE"] or 0, scores["BIAS"])
-            verdicts, limits = _VALUE_VERDICTS, VALUE_LIMITS
+            verdicts, limits, similarity = _VALUE_VERDICTS, VALUE_LIMITS, None
             errors = [Finding(_describe_errors(agreement, scores))]
         else:
-            rmse = BYTE_RANGE * 10 ** (-(scores["PSNR"] or 0) / 20)
+            rmse = scores["RMSE"]
+            if rmse is None:
+                rmse = BYTE_RANGE * 10 ** (-(scores["PSNR"] or 0) / 20)
             agreement = measure_agreement(*self._get_planes(), rmse)
             verdicts, limits, errors = _COLOUR_VERDICTS, COLOUR_LIMITS, []
-        grade = max(best, grade_maps(scores, agreement))
-        findings = [
-            Finding(tr(verdicts[grade]), grade),
-            *_name_cause(agreement, limits[Severity.GOOD]),
-            *errors,
-        ]
-        return replace(
-            result, findings=findings, evidence={**result.evidence, _AGREEMENT: np.array(agreement)}
+            evidence[_SIMILARITY] = np.array(similarity)
+        unlike_detail = list(self._check_detail(grey_range))
+        lacks_ground = any(
+            finding.fault == "missing" and finding.severity is Severity.BAD for finding in result.findings
         )
+        grade = grade_maps([agreement], similarity)
+        if unlike_detail or lacks_ground:
+            grade = max(grade, Severity.WARN)
+        verdict, cause = Finding(tr(verdicts[grade]), grade), _name_cause(agreement, limits[Severity.GOOD])
+        evidence[_AGREEMENT] = np.array(agreement)
+        return replace(result, findings=[verdict, *unlike_detail, *cause, *errors], evidence=evidence)
 
     def _check_detail(self, grey_range: float) -> Iterator[Finding]:
         """Report an SSIM for which the standard indexes would fault an image, or condemn a picture."""
@@ -192,18 +202,48 @@ class MapJudge:
         return float(np.concatenate(values).mean()) if sum(map(np.size, values)) else None
 
 
+def is_map_picture(pair: RasterPair, patches: Sequence[PairPixels]) -> bool:
+    """Return whether a pair is 8-bit RGB, and its reference a bare map, by its cells or its colours."""
+    reference = pair.reference
+    if pair.band_counts != (3, 3) or not (pair.test.is_byte and reference.is_byte):
+        return False
+    if reference.colour_bands not in ([], [0, 1, 2]):
+        return False
+    return _has_coarse_cells(reference) or (is_drawn_in_ramp(patches) and read_if_figure(reference) is None)
+
+
+def overrule_by_colour(pair: RasterPair, result: Result, walk: Walk) -> Result:
+    """Return the standard indexes of two pictures of maps, with the verdict of colour similarity."""
+    colouring, overlap = Colouring(None, None), pair.overlap
+    judge = MapJudge(pair, colouring)
+
+    def watch(tile: PictureTile) -> None:
+        judge.take(tile.window, tile.painted, tile.extent)
+
+    blocks = build_colour_blocks(pair.test.name, overlap.shape, ROWS, COLUMNS)
+    over_windows = partial(overlap.make_tiling(walk.window or _WINDOW).map, walk)
+    pictures = Pictures(overlap.shape, pair.read, colouring, blocks)
+    colours = run_measures([Similarity], [Pass(pictures, over_windows, watch)])
+    return judge.overrule_ssim(result, colours.scores["SIMILARITY"])
+
+
 def get_agreement(result: Result | Assessment) -> Agreement | None:
     """Return the agreement that a verdict rests on; None if the pair was judged by SSIM."""
     values = result.evidence.get(_AGREEMENT)
     return None if values is None else Agreement(*values.tolist())
 
 
-def grade_maps(scores: Mapping[str, float | None], *agreements: Agreement) -> Severity:
-    """Grade one pair, or the means of a series. Pictures have no RMSE, and must be similar in colour too."""
+def get_picture_similarity(assessment: Assessment) -> float | None:
+    """Return the colour similarity, if the pair was judged as pictures."""
+    similarity = assessment.evidence.get(_SIMILARITY)
+    return None if similarity is None else float(similarity)
+
+
+def grade_maps(agreements: Sequence[Agreement], similarity: float | None) -> Severity:
+    """Grade one pair, or the means of a series. Pictures have a `similarity`, and must be high in it too."""
     mean = Agreement(*np.mean(agreements, axis=0))
-    if scores["RMSE"] is not None:
+    if similarity is None:
         return grade_agreement(mean, VALUE_LIMITS)
-    similarity = scores["SIMILARITY"] or 0
     in_colour = next((grade for grade, least in _MIN_SIMILARITY.items() if similarity >= least), Severity.BAD)
     return max(in_colour, grade_agreement(mean, COLOUR_LIMITS))
 

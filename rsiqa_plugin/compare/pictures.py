@@ -1,4 +1,4 @@
-"""Catches pictures whose colour scores would mislead.
+"""Tells a picture of a map from imagery, and catches pictures whose colour scores would mislead.
 
 A whole figure's margins and axes agree whatever its map shows. A picture drawn in another ramp differs from
 a grid of values even where the two maps are the same.
@@ -7,6 +7,7 @@ a grid of values even where the two maps are the same.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -20,6 +21,7 @@ from ..core.findings import Finding, Severity
 from ..core.language import tr
 from ..core.numerics.arrays import Array, Pixels
 from ..core.numerics.windows import Window
+from ..core.reference.pair import PairPixels
 from ..core.result import Result
 from ..core.score import format_percent
 from ..core.walk import Walk
@@ -37,10 +39,52 @@ _WINDOW = 1024
 _RAMP_SAMPLE_SIZE = 200
 _MIN_NOTED_OFF_RAMP_FRACTION = 0.005
 
+_COLOUR_SAMPLES = 2048
+# In grey levels. Less colourful pixels are lines, text and blank land.
+_MIN_CHROMA = 12
+_MIN_COLOURED_SHARE = 0.3
+_MIN_COLOUR_SPAN = 50
+# The span of the colours over their thickness, which is 24 or more for a ramp and about half that in a JPEG.
+_MIN_SLENDERNESS = 15
+# The median second difference between neighbours, as a share of the span.
+_MAX_ROUGHNESS = 0.025
+
+
+def is_drawn_in_ramp(patches: Sequence[PairPixels]) -> bool:
+    """Return whether an RGB reference is smooth and has its colours on one long curve, as a map has."""
+    step = sum(patch.mask.size for patch in patches) // _COLOUR_SAMPLES | 1
+    pieces = []
+    for patch in patches:
+        rows, columns = np.divmod(np.arange(0, patch.mask.size, step), patch.mask.shape[1])
+        # Each sample is a pixel between its left and right neighbours.
+        places = rows, (columns + np.array([[-1], [0], [1]])).clip(0, patch.mask.shape[1] - 1)
+        pieces.append(patch.reference[:, places[0], places[1]][..., patch.mask[places].all(axis=0)])
+    samples = np.concatenate(pieces, axis=-1).astype(int)
+    is_coloured = np.ptp(samples[:, 1], axis=0) > _MIN_CHROMA
+    if is_coloured.sum() <= _MIN_COLOURED_SHARE * is_coloured.size:
+        return False
+    left, colours, right = samples[..., is_coloured].swapaxes(0, 1)
+    # Differences between the channels ignore brightness, in which imagery varies most.
+    span = np.ptp(np.percentile(colours - np.roll(colours, 1, axis=0), (5, 95), axis=1), axis=0).max()
+    if (
+        span < _MIN_COLOUR_SPAN
+        or np.median(np.abs(left + right - 2 * colours).max(axis=0)) > _MAX_ROUGHNESS * span
+    ):
+        return False
+    # With cubes a quarter as wide, a curve fills 4 times as many, and a cloud up to 64 times.
+    thickness = _count_colour_cubes(colours, 4) / _count_colour_cubes(colours, 16)
+    return bool(span >= _MIN_SLENDERNESS * thickness)
+
+
+def _count_colour_cubes(colours: Array, side: int) -> int:
+    """Return how few cubes of this side in RGB hold three quarters of the colours."""
+    _, counts = np.unique(np.ravel_multi_index(colours // side, (256,) * 3), return_counts=True)
+    return int(np.sort(counts)[::-1].cumsum().searchsorted(0.75 * counts.sum())) + 1
+
 
 def check_figures(test: Raster, reference: Raster) -> Raster:
     """Refuse a whole figure, unless AREA or MASK keeps to its map. Return the tested raster to compare."""
-    test_figure, reference_figure = _read_figure(test), _read_figure(reference)
+    test_figure, reference_figure = read_if_figure(test), read_if_figure(reference)
     if test_figure is None and reference_figure is None:
         return test
     selection = _read_selection(test) if test.area or test.mask else None
@@ -65,7 +109,7 @@ def _make_figure_error(raster: Raster) -> DataError:
     return DataError(message, cause="whole_figure", name=raster.name)
 
 
-def _read_figure(raster: Raster) -> Array | None:
+def read_if_figure(raster: Raster) -> Array | None:
     """Return a thumbnail of the whole raster if it is a figure, or else None."""
     pixel_count = math.prod(raster.shape)
     if raster.grid.is_georeferenced or not raster.is_byte or pixel_count > _MAX_FIGURE_PIXELS:

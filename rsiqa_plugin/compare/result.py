@@ -16,7 +16,7 @@ from ..core.numerics.arrays import Array
 from ..core.reference.ssim import describe_ssim
 from ..core.score import format_value
 from ..results.assessment import Assessment
-from .maps import get_agreement, grade_maps
+from .maps import get_agreement, get_picture_similarity, grade_maps
 from .timeline import list_steps
 
 # More rows and columns of blocks would not fit the report's table.
@@ -69,6 +69,8 @@ class StepScores:
     """North up. None if there are too many blocks for a table."""
     agreement: Agreement | None = None
     """None if the step was judged by SSIM."""
+    picture_similarity: float | None = None
+    """None unless the step was judged as two pictures."""
     advice: tuple[str, ...] = ()
     """What the step's verdict says of units, and its remedy for a shift or a gain."""
 
@@ -86,8 +88,10 @@ class StepScores:
             or (previous.fault in ("shift", "levels") and not finding.is_qualifier)
         )
         summary, severity = assessment.verdict.sentences[0], assessment.verdict.severity
-        agreement = get_agreement(assessment)
-        return cls(label, time, level, summary, severity, assessment.scores, blocks, agreement, advice)
+        agreement, similarity = get_agreement(assessment), get_picture_similarity(assessment)
+        return cls(
+            label, time, level, summary, severity, assessment.scores, blocks, agreement, similarity, advice
+        )
 
 
 def compute_mean_and_deviation(values: Sequence[float]) -> tuple[float | None, float | None]:
@@ -150,7 +154,7 @@ def judge_series(steps: Sequence[StepScores]) -> Iterator[Finding]:
         times = list_steps([step.label for step in unscored])
         clause = tr("{count} more could not be scored ({times})", count=len(unscored), times=times)
         yield Finding(clause, Severity.WARN, is_qualifier=True)
-    if worst.agreement and means["RMSE"] is not None:
+    if worst.agreement and worst.picture_similarity is None:
         yield Finding(
             tr(
                 "The verdict is based on the values: the mean bias is {bias}, the mean RMSE {rmse} and the "
@@ -176,6 +180,7 @@ def judge_series(steps: Sequence[StepScores]) -> Iterator[Finding]:
 def _judge_means(means: Mapping[str, float | None], steps: Sequence[StepScores]) -> Severity:
     agreements = [step.agreement for step in steps if step.agreement]
     if len(agreements) == len(steps):
-        return grade_maps(means, *agreements)
+        similarities = [step.picture_similarity for step in steps if step.picture_similarity is not None]
+        return grade_maps(agreements, compute_mean_and_deviation(similarities)[0])
     ssim = means["SSIM"]
     return Severity.PLAIN if ssim is None else describe_ssim(ssim).severity

@@ -31,7 +31,7 @@ from ..raster.read.tiling import compute_band_histograms
 from ..results.assessment import BAND, NAME, REFERENCE_BAND, BlockLayout, Column, format_bool
 from ..results.thumbnail import Thumbnail
 from .engine import Indexes
-from .maps import MapJudge
+from .maps import MapJudge, is_map_picture, overrule_by_colour
 from .pair import RasterPair, Rasters, Survey, Surveyor
 from .result import PairAssessment
 
@@ -210,6 +210,8 @@ class StandardIndexes(Indexes):
         result |= report_diagnosis(diagnosis, self.coregister, self.match_levels)
         if judge:
             result = judge.overrule_ssim(result)
+        elif not self.y_channel and is_map_picture(masked, diagnosis.patches):
+            result = overrule_by_colour(pair, result, scale_progress(walk, 1, 1))
 
         method = read_fusion_method(pair.test)
         method_label = tr(method.label) if method else None

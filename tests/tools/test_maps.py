@@ -5,7 +5,7 @@ import pytest
 from osgeo import gdal
 from scipy import ndimage
 
-from rsiqa_plugin import Masking, assess_colour_similarity, assess_reference_quality, compare_set
+from rsiqa_plugin import Masking, assess_colour_similarity, assess_reference_quality, compare_set, read_ramp
 from rsiqa_plugin.compare.maps import get_agreement
 from rsiqa_plugin.core.colour.ramp import load_turbo
 from rsiqa_plugin.core.findings import Severity
@@ -127,6 +127,45 @@ def test_pictures_with_like_colours_in_other_places_do_not_agree_well(tmp_path):
     assert result.scores["SIMILARITY"] == 1 and result.verdict.severity is Severity.BAD
     assert assess_colour_similarity(*paths[1:], preview=False).verdict.severity is Severity.GOOD
     assert compare_set(paths[:2], paths[2], indexes="colour", preview=False).best_name == "b"
+
+
+def write_picture(path, values, ramp="jet", **place):
+    picture = read_ramp(ramp).between(-4, 34).paint(values)[0]
+    return write(path, picture, **(place or {"affine": None}))
+
+
+@pytest.mark.parametrize(
+    ("ramp", "place"), [("jet", {}), ("viridis", {}), ("gray", GLOBE)], ids=["jet", "viridis", "coarse cells"]
+)
+def test_both_tools_give_one_verdict_on_pictures_of_maps(ramp, place, tmp_path):
+    reference = write_picture(tmp_path / "b.tif", SEA, ramp, **place)
+    severities = []
+    for number, values in enumerate((SEA + 0.2, SEA + 1.2 * NOISE, np.roll(SEA, 25, axis=1))):
+        pair = write_picture(tmp_path / f"{number}.tif", values, ramp, **place), reference
+        colour, standard = (result.verdict for result in judge(*pair))
+        assert colour.severity is standard.severity
+        assert standard.sentences[0].startswith(colour.sentences[0].rstrip("."))
+        severities.append(standard.severity)
+    assert severities == [Severity.GOOD, Severity.WARN, Severity.BAD]
+
+
+def test_imagery_that_is_drawn_in_a_ramp_is_still_judged_by_its_detail(tmp_path):
+    image = 15 + 6 * NOISE
+    pair = (
+        write_picture(tmp_path / "a.tif", ndimage.gaussian_filter(image, 1)),
+        write_picture(tmp_path / "b.tif", image),
+    )
+    assert "differs strongly" in assess_reference_quality(*pair, preview=False).verdict.sentences[0]
+
+
+def test_folders_of_dated_pictures_have_one_verdict_under_both_indexes(tmp_path):
+    for folder, values in (("ours", SEA + 1.2 * NOISE), ("theirs", SEA)):
+        (tmp_path / folder).mkdir()
+        for day in (1, 2):
+            write_picture(tmp_path / folder / f"sea_2020010{day}.tif", values)
+    folders = {"folder": tmp_path / "ours", "reference_folder": tmp_path / "theirs"}
+    for indexes in ("colour", "standard"):
+        assert compare_set(**folders, indexes=indexes, preview=False).verdict.severity is Severity.WARN
 
 
 @pytest.mark.parametrize("indexes", ["colour", "standard"])

@@ -83,6 +83,8 @@ class Diagnosis:
     """The moments of each band in the sample."""
     aligned: PairMoments
     """The same moments after the shift is removed."""
+    patches: list[PairPixels]
+    """The sample, as it was read."""
 
     def make_correction(self, coregister: bool, match_levels: bool) -> Correction:
         return Correction(
@@ -100,7 +102,7 @@ def diagnose(sample: Sample, reader: Callable[[Correction], ReadPair], search: b
     shift = find_shift(read, sample.region, patches, search)
     snapped = _snap_shift(shift)
     if snapped is None:
-        return Diagnosis(shift, fit_levels(patches), unaligned, unaligned)
+        return Diagnosis(shift, fit_levels(patches), unaligned, unaligned, patches)
     if max(map(abs, snapped)) <= _MAX_PATCH_SHIFT:
         moved = _drop_empty([_shift_patch(patch, snapped) for patch in patches])
     else:
@@ -108,8 +110,8 @@ def diagnose(sample: Sample, reader: Callable[[Correction], ReadPair], search: b
     if moved:
         aligned = _pool_moments(moved)
         if _is_real_shift(snapped, patches, unaligned, aligned):
-            return Diagnosis(shift, fit_levels(moved), unaligned, aligned)
-    return Diagnosis(None, fit_levels(patches), unaligned, unaligned)
+            return Diagnosis(shift, fit_levels(moved), unaligned, aligned, patches)
+    return Diagnosis(None, fit_levels(patches), unaligned, unaligned, patches)
 
 
 def _drop_empty(patches: list[PairPixels]) -> list[PairPixels]:
