@@ -52,7 +52,9 @@ class Sharpener:
             reduced_moments = _compute_reduced_moments(
                 masked, method, scale_progress(walk, _FULL_SCALE_SHARE, 1)
             )
-        return cls(masked, method, Statistics(moments, reduced_moments, masked.darkest))
+        return cls(
+            masked, method, Statistics(moments.pairs, moments.minimum, reduced_moments, masked.darkest)
+        )
 
     def check_bands(self) -> list[str]:
         """Return a warning if the method distorts bands that lie outside the pan's spectrum."""
@@ -75,7 +77,7 @@ class Sharpener:
 
         tiling = _tile_pan(self.inputs, walk)
         tags = {METHOD_TAG: self.method.key}
-        has_gaps = self.statistics.moments.count < fine.region.size
+        has_gaps = self.statistics.count < fine.region.size
         write_derived(path, coarse, fine.grid, tiling, fuse, walk, metadata=tags, gaps=has_gaps)
 
 

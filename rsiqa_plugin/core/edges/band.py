@@ -164,7 +164,7 @@ def _find_crossing(level: float, positions: Array, curve: Array, start: int) -> 
     return float(np.interp(level, curve[pair], positions[pair]))
 
 
-Sample = tuple[Window, Window, Pixels]
+BandWindow = tuple[Window, Window, Pixels]
 """A window, the extent that was read round it, and one band's pixels there."""
 
 
@@ -186,7 +186,7 @@ def get_direction(edge: Edge) -> str:
     return ALONG if edge.angle <= 45 else ACROSS
 
 
-def measure_band(samples: Sequence[Sample], *, in_area: bool) -> BandEdges:
+def measure_band(samples: Sequence[BandWindow], *, in_area: bool) -> BandEdges:
     """Measure a band's edge response. With `in_area`, the user has marked a target, so one edge is enough."""
     chips = _build_chips(samples)
     if not chips:
@@ -222,7 +222,7 @@ def measure_band(samples: Sequence[Sample], *, in_area: bool) -> BandEdges:
     return BandEdges(edges, used, response, directions, bool(targets), noiseless)
 
 
-def find_extremes(samples: Sequence[Sample]) -> tuple[float, float]:
+def find_extremes(samples: Sequence[BandWindow]) -> tuple[float, float]:
     """Return the lowest and highest valid value, or (inf, -inf) if none is valid."""
     low, high = math.inf, -math.inf
     for _, _, pixels in samples:
@@ -233,7 +233,7 @@ def find_extremes(samples: Sequence[Sample]) -> tuple[float, float]:
     return low, high
 
 
-def _build_chips(samples: Sequence[Sample]) -> list[Chip]:
+def _build_chips(samples: Sequence[BandWindow]) -> list[Chip]:
     """Scale the samples from 0 to 1. Return no chips if the band is constant or empty."""
     low, high = find_extremes(samples)
     if high <= low:

@@ -8,14 +8,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from ..blocks import BlockCanvas, BlockGrid
 from ..driver import resample_result
 from ..language import phrase, tr
-from ..measure import Measure
+from ..measure import Measure, WindowSums
 from ..numerics.arrays import Array, Pixels, divide, intersect_masks, merge_band_masks
 from ..numerics.filters import dot_last_axis, find_valid_windows
 from ..numerics.moments import BlockMoments
@@ -62,16 +61,7 @@ def _compute_detail_factor(added_detail: Array) -> float:
     return float(np.interp(added_detail, (MIN_ADDED_DETAIL, _AMPLE_ADDED_DETAIL), (SOUND_FIDELITY, 1)))
 
 
-class _Part(NamedTuple):
-    sums: Array
-    """For each candidate: the colour and detail matches summed over pixels, the count, the added detail."""
-    pan_detail: float
-    """The sum of the squares of the pan's detail."""
-    where: Window
-    cells: dict[str, Array]
-
-
-class Fidelity(Measure[Fusion, FusionTile, "_Part | None"]):
+class Fidelity(Measure[Fusion, FusionTile, "WindowSums | None"]):
     """FIDELITY as a row and a map for each candidate. The maps' names end in the candidate's number."""
 
     scores = (
@@ -98,8 +88,8 @@ class Fidelity(Measure[Fusion, FusionTile, "_Part | None"]):
 
     def __init__(self, fusion: Fusion) -> None:
         super().__init__(fusion)
-        self._sums = np.zeros((len(fusion.names), 4))
-        self._pan_detail = 0.0
+        self._sums = np.zeros((len(fusion.names), 5))
+        """For each candidate, the sums of the colour match, detail match, pixels, added and pan detail."""
         self._cells = BlockGrid.from_size(fusion.shape, _CELL_SIZE)
         self._canvas = BlockCanvas(self._cells)
 
@@ -114,7 +104,7 @@ class Fidelity(Measure[Fusion, FusionTile, "_Part | None"]):
             math.ceil(2.5 * ratio + 4 * compute_mtf_sigma(TRIAL_GAINS[0], ratio))
         )
 
-    def measure(self, tile: FusionTile) -> _Part | None:
+    def measure(self, tile: FusionTile) -> WindowSums | None:
         assigned = self._assign_cells(tile.window)
         if not assigned.size:
             return None
@@ -122,18 +112,15 @@ class Fidelity(Measure[Fusion, FusionTile, "_Part | None"]):
         sums = []
         cells = {}
         for number, (colour_match, detail_match, added) in enumerate(targets.match_candidates(), 1):
-            counts = targets.counts
-            sums.append(
-                [np.nansum(colour_match * counts), np.nansum(detail_match * counts), counts.sum(), added]
-            )
+            matches = (np.nansum(match * targets.counts) for match in (colour_match, detail_match))
+            sums.append([*matches, targets.counts.sum(), added, targets.detail_energy])
             cells[f"FIDELITY_{number}"] = colour_match * detail_match
-        return _Part(np.array(sums), targets.detail_energy, assigned.to_blocks(_CELL_SIZE), cells)
+        return WindowSums({"sums": np.array(sums)}, assigned.to_blocks(_CELL_SIZE), cells)
 
-    def add(self, part: _Part | None) -> None:
+    def add(self, part: WindowSums | None) -> None:
         if part is not None:
-            self._sums += part.sums
-            self._pan_detail += part.pan_detail
-            self._canvas.paste(part.where, part.cells)
+            self._sums += part.totals["sums"]
+            self._canvas.paste(part.block_window, part.blocks)
 
     def result(self) -> Result:
         rows = []
@@ -143,10 +130,10 @@ class Fidelity(Measure[Fusion, FusionTile, "_Part | None"]):
         is_defined = self._sums[0, 2] >= _MIN_PIXELS and self.subject.pan_fit.explained_share is not None
         sums = self._sums if is_defined else np.full_like(self._sums, np.nan)
         planes = self._canvas.planes if is_defined else {}
-        for number, (colour_sum, detail_sum, count, added) in enumerate(sums, 1):
+        for number, (colour_sum, detail_sum, count, added, pan_detail) in enumerate(sums, 1):
             colour_match, detail_match = divide((colour_sum, detail_sum), count)
             # Plain upsampling must read 0, and not its rounding error.
-            added_detail = divide(added, self._pan_detail).round(4) + 0.0
+            added_detail = divide(added, pan_detail).round(4) + 0.0
             factor = _compute_detail_factor(added_detail)
             scores = {
                 "FIDELITY": colour_match * detail_match * factor,
@@ -210,9 +197,7 @@ class _Targets:
         self._pan_contrast = self._compute_variances(sharpened)[0] + min_contrast**2
 
     def match_candidates(self) -> Iterator[tuple[Array, Array, float]]:
-        """Yield `_match` of each candidate."""
-        for fused, low_passed in zip(self._stack.candidates, self._low_passed):
-            yield self._match(fused, low_passed.values)
+        return map(self._match, self._stack.candidates, (pixels.values for pixels in self._low_passed))
 
     def _match(self, fused: Array, low_passed: Array) -> tuple[Array, Array, float]:
         """Return each cell's colour and detail match, and the sum of the added detail times the pan's."""

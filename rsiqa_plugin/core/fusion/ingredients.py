@@ -67,14 +67,12 @@ class JointMoments:
         )
         return cls(PairMoments(*parts), samples.min(axis=1, initial=np.inf))
 
+    @classmethod
+    def from_planes(cls, planes: Array, valid: Array | None) -> JointMoments:
+        return cls.from_samples(Pixels(planes, valid).valid_values().reshape(len(planes), -1))
+
     def __add__(self, other: JointMoments) -> JointMoments:
         return JointMoments(self.pairs + other.pairs, np.minimum(self.minimum, other.minimum))
-
-    def shift(self, offsets: Array) -> JointMoments:
-        """Return the moments of the planes with an offset added to each."""
-        pairs = self.pairs
-        moved = replace(pairs, mean_x=pairs.mean_x + offsets[:, None], mean_y=pairs.mean_y + offsets)
-        return JointMoments(moved, self.minimum + offsets)
 
     @property
     def count(self) -> int:
@@ -90,23 +88,13 @@ class JointMoments:
 
 
 @dataclass(frozen=True)
-class Statistics:
-    """The statistics of the whole scene that the methods use."""
+class Statistics(JointMoments):
+    """The moments of the bands of E, then P, then L, over the whole scene, and what the methods derive."""
 
-    moments: JointMoments
-    """The moments of the bands of E, then P, then L."""
     reduced_moments: JointMoments | None = None
     """On the multispectral grid: the moments of the low-passed bands, the pan, and the original bands."""
     darkest: Array | float = 0
     """The lowest value of each band in a sample. E's is no guide, since the cubic overshoots."""
-
-    @property
-    def mean(self) -> Array:
-        return self.moments.mean
-
-    @property
-    def covariance(self) -> Array:
-        return self.moments.covariance
 
     @property
     def band_covariance(self) -> Array:
@@ -135,14 +123,16 @@ class Statistics:
         """What to add to each plane so that none is negative: the same multiple of each one's deviation."""
         deviations = np.sqrt(self.covariance.diagonal())
         deviations[LOW] = deviations[PAN]
-        darkest = np.full_like(deviations, self.moments.minimum[PAN])
+        darkest = np.full_like(deviations, self.minimum[PAN])
         darkest[:PAN] = self.darkest
         return deviations * np.max(-darkest[deviations > 0] / deviations[deviations > 0], initial=0)
 
     @cached_property
     def lifted(self) -> Statistics:
         """The statistics of the planes with `lifts` added."""
-        return Statistics(self.moments.shift(self.lifts))
+        pairs, lifts = self.pairs, self.lifts
+        moved = replace(pairs, mean_x=pairs.mean_x + lifts[:, None], mean_y=pairs.mean_y + lifts)
+        return Statistics(moved, self.minimum + lifts)
 
     @cached_property
     def principal_axis(self) -> Array:
@@ -187,10 +177,6 @@ class Planes(NamedTuple):
     low: Array
     valid: Array | None
 
-    def extract_valid(self, planes: Array) -> Array:
-        """Return one row of valid values for each of `planes`, which cover the same window."""
-        return Pixels(planes, self.valid).valid_values().reshape(len(planes), -1)
-
 
 @dataclass(frozen=True)
 class Ingredients:
@@ -220,10 +206,8 @@ class Ingredients:
         return Planes(e, p[0], low[0], valid)
 
     def compute_moments(self, window: Window) -> JointMoments:
-        planes = self.read(window)
-        return JointMoments.from_samples(
-            planes.extract_valid(np.concatenate([planes.e, [planes.p, planes.low]]))
-        )
+        e, p, low, valid = self.read(window)
+        return JointMoments.from_planes(np.concatenate([e, [p, low]]), valid)
 
 
 @dataclass(frozen=True)
@@ -252,7 +236,7 @@ class ReducedScale:
 
     def compute_moments(self, window: Window) -> JointMoments:
         planes, truth = self.read(window)
-        return JointMoments.from_samples(planes.extract_valid(np.concatenate([planes.e, [planes.p], truth])))
+        return JointMoments.from_planes(np.concatenate([planes.e, [planes.p], truth]), planes.valid)
 
 
 def mix_bands(bands: Array, weights: Array) -> Array:
@@ -325,8 +309,7 @@ def _compute_detail_moments(patches: Iterable[PairPixels]) -> Iterable[JointMome
             planes = np.concatenate([side.zero_invalid(np.float64) for side in patch.split()])
             inner = Window.from_shape(patch.mask.shape).grow(-(_DETAIL_WINDOW // 2))
             detail = inner.crop(planes) - correlate(planes, (1 / _DETAIL_WINDOW,) * _DETAIL_WINDOW)
-            clear = find_valid_windows(patch.valid, _DETAIL_WINDOW)
-            yield JointMoments.from_samples(Pixels(detail, clear).valid_values().reshape(len(planes), -1))
+            yield JointMoments.from_planes(detail, find_valid_windows(patch.valid, _DETAIL_WINDOW))
 
 
 def _find_peak_gain(shares: Array) -> float:

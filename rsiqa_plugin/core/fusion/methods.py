@@ -117,7 +117,7 @@ def _fuse_bdsd_pc(e: Array, p: Array, low: Array, s: Statistics) -> Array:
 
 def _fuse_bt_h(e: Array, p: Array, low: Array, s: Statistics) -> Array:
     """Lolli, Alparone, Garzelli and Vivone 2017, doi:10.1109/LGRS.2017.2761021."""
-    haze = s.moments.minimum[:PAN]
+    haze = s.minimum[:PAN]
     weights = s.nonnegative_weights
     dehazed = e - _broadcast_bands(haze, e)
     intensity = mix_bands(dehazed, weights)
@@ -205,11 +205,9 @@ def warn_of_distorted_bands(
     moments = JointMoments.from_samples(np.empty((2 * count + 1, 0)))
     for window in patches:
         stop_if_cancelled()
-        planes, truth = reduced.read(window)
-        error = method.fuse(planes.e, planes.p, planes.low, statistics) - truth
-        moments += JointMoments.from_samples(
-            planes.extract_valid(np.concatenate([error, truth - planes.e, [planes.p - planes.low]]))
-        )
+        (e, p, low, valid), truth = reduced.read(window)
+        error = method.fuse(e, p, low, statistics) - truth
+        moments += JointMoments.from_planes(np.concatenate([error, truth - e, [p - low]]), valid)
     if moments.count < _MIN_PIXELS:
         return []
     errors, upsampling_errors = np.split((moments.covariance.diagonal() + moments.mean**2)[:-1], 2)

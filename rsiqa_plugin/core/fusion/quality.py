@@ -23,7 +23,7 @@ from ..result import Scores
 from . import iq4
 from .ingredients import fit_pan, reduce_and_enlarge
 from .qnr import resample_like_toolbox
-from .ranking import MEASURES, rank_candidates, select_scores, sort_by_fidelity
+from .ranking import MEASURES, rank_fusions, select_scores, sort_by_fidelity
 from .sensors import MtfFilter, find_sensor
 from .subject import Fusion, FusionLayers
 from .survey import (
@@ -117,7 +117,7 @@ def fusion_quality(
     coarse = make_layer(colours)
     fit = fit_pan(coarse, partial(resize_layer, layers.pan, coarse.shape), Window.from_shape(coarse.shape))
     fusion = Fusion(layers, names, block_size, spectral_weight, grey, survey.limits, fit)
-    result = rank_candidates(run_measures(MEASURES, [Pass(fusion)]), survey.missing_shares)
+    result = rank_fusions(run_measures(MEASURES, [Pass(fusion)]), survey.missing_shares)
     input_order = sorted(result.rows, key=lambda row: row["CANDIDATE"])
     ranking = tuple(row["CANDIDATE"] - 1 for row in result.rows)
     recommended = sort_by_fidelity(result.rows)[0]["CANDIDATE"] - 1

@@ -14,9 +14,9 @@ from ..measure import Measures, list_scores
 from ..result import Result, Row
 from ..score import index_by_key
 from .fidelity import MIN_ADDED_DETAIL, SOUND_FIDELITY, Fidelity
-from .ground import MIN_GAP_SHARE
 from .iq4 import MAPPED_SCORES, Iq4
 from .qnr import Qnr
+from .subject import MIN_GAP_SHARE
 
 # Each gives a row for each candidate. Add a new one at the end.
 MEASURES: Measures = (Iq4, Qnr, Coverage, Fidelity)
@@ -26,7 +26,7 @@ SCORES = tuple(index_by_key((*MAPPED_SCORES, *Qnr.scores, *list_scores(MEASURES)
 _MIN_LEAD = 0.005
 
 
-def rank_candidates(result: Result, missing_shares: dict[int, float]) -> Result:
+def rank_fusions(result: Result, missing_shares: dict[int, float]) -> Result:
     """Sort the rows from the best IQ to the worst, and add the headline scores, maps and findings.
 
     The scores and map of `Fidelity` are the recommended candidate's. The others are those of the best IQ.
@@ -80,7 +80,7 @@ def rank_candidates(result: Result, missing_shares: dict[int, float]) -> Result:
 
 
 def sort_by_fidelity(rows: list[Row]) -> list[Row]:
-    """Sort the rows of `rank_candidates` from the best FIDELITY to the worst."""
+    """Sort the rows of `rank_fusions` from the best FIDELITY to the worst."""
     return sorted(rows, key=lambda row: row["FIDELITY_RANK"])
 
 

@@ -38,7 +38,7 @@ _MAX_MISREGISTRATION = 0.3
 
 
 @dataclass(frozen=True)
-class Survey:
+class FusionSurvey:
     multispectral: Histogram
     means: Array
     """Each band's mean, for the multispectral raster and then each candidate."""
@@ -48,7 +48,7 @@ class Survey:
     """The share of the inputs' ground that each candidate lacks, by its number."""
 
 
-def survey_fusion(layers: FusionLayers, over_windows: MapWindows) -> Survey:
+def survey_fusion(layers: FusionLayers, over_windows: MapWindows) -> FusionSurvey:
     bands = layers.multispectral.bands
     means = np.zeros((len(layers.candidates) + 1, bands))
     gaps = np.zeros(len(means))
@@ -75,7 +75,7 @@ def survey_fusion(layers: FusionLayers, over_windows: MapWindows) -> Survey:
     groups = [[pan], *(fused_details[first : first + bands] for first in range(0, len(fused_details), bands))]
     limits = [[histogram.span(DETAIL_PERCENTS) for histogram in group] for group in groups]
     shares = dict(enumerate((gaps[1:] / gaps[0]).tolist(), 1))
-    return Survey(multispectral, means / max(multispectral.count // bands, 1), limits, shares)
+    return FusionSurvey(multispectral, means / max(multispectral.count // bands, 1), limits, shares)
 
 
 def _survey_window(
@@ -172,7 +172,7 @@ def check_candidate_bands(name: str, bands: int, expected: int) -> None:
         )
 
 
-def check_levels(names: Sequence[str], as_bytes: Sequence[bool], survey: Survey) -> list[str]:
+def check_levels(names: Sequence[str], as_bytes: Sequence[bool], survey: FusionSurvey) -> list[str]:
     """Refuse a candidate on another scale, and warn of any whose band means have shifted.
 
     `as_bytes` is true for the candidates that are 8-bit where the multispectral raster is not.

@@ -190,17 +190,12 @@ def _make_taper(height: int, width: int) -> Array:
     return np.outer(*ramps).astype(np.float32)
 
 
-class _Fit(NamedTuple):
-    offsets: Array
-    errors: Array
-    """The standard error of each offset in pixels, from the spread between cells; NaN if undetermined."""
-
-
-def _refine_offsets(test: Patches, reference: Patches, start: Array) -> _Fit:
+def _refine_offsets(test: Patches, reference: Patches, start: Array) -> tuple[Array, Array]:
     """Refine offsets by maximising the sum over cells of -log(1.05 - correlation squared).
 
     Each cell has a separate gain, of either sign, and is weighted by how well it matches. So different
     bands and dates can be matched, and cloud or change in part of a block has almost no influence.
+    Return the offsets, and their standard errors from the spread between cells; NaN if undetermined.
     """
     side = test.values.shape[1]
     down, across, band_pass = _make_filters(side)
@@ -208,19 +203,17 @@ def _refine_offsets(test: Patches, reference: Patches, start: Array) -> _Fit:
     moving = np.fft.rfft2(test.values) * band_pass
     fixed = np.fft.rfft2(reference.values) * band_pass
 
-    detail = _normalise(_to_cells(fixed, clear))
-    gradients = (
-        np.stack([_to_cells(fixed * derivative, clear) for derivative in (down, across)]) * detail.scale
-    )
-    gradients -= detail.cells * np.einsum("ancp,ncp->anc", gradients, detail.cells)[..., None]
+    detail, scale = _normalise(_to_cells(fixed, clear))
+    gradients = np.stack([_to_cells(fixed * derivative, clear) for derivative in (down, across)]) * scale
+    gradients -= detail * np.einsum("ancp,ncp->anc", gradients, detail)[..., None]
     hessians = np.einsum("ancp,bncp->ncab", gradients, gradients)
 
     offsets = start.astype(np.float64)
     for _ in range(_ITERATIONS):
         shifted = moving * np.exp(down * offsets[:, :1, None])
         shifted *= np.exp(across * offsets[:, 1:, None])
-        cells = _normalise(_to_cells(shifted, clear)).cells
-        correlations = np.einsum("ncp,ncp->nc", cells, detail.cells).astype(np.float64)
+        cells, _ = _normalise(_to_cells(shifted, clear))
+        correlations = np.einsum("ncp,ncp->nc", cells, detail).astype(np.float64)
         weights = correlations / (_CEILING - correlations**2)
         forces = np.einsum("ncp,ancp->nca", cells, gradients) * weights[..., None]
         inverse = _invert(np.einsum("nc,ncab->nab", weights * correlations, hessians))
@@ -228,19 +221,14 @@ def _refine_offsets(test: Patches, reference: Patches, start: Array) -> _Fit:
         step = cell_steps.sum(axis=1)
         offsets -= np.nan_to_num(step).clip(-0.5, 0.5)
     # An offset that has not converged is at least as uncertain as its last step.
-    return _Fit(offsets, np.sqrt((cell_steps**2).sum(axis=(1, 2)) + (step**2).sum(axis=1)))
+    return offsets, np.sqrt((cell_steps**2).sum(axis=(1, 2)) + (step**2).sum(axis=1))
 
 
-class _Normalised(NamedTuple):
-    cells: Array
-    scale: Array
-
-
-def _normalise(cells: Array) -> _Normalised:
-    """Scale cells to unit length. Flat cells, which hold only the filter's ringing, stay near 0."""
+def _normalise(cells: Array) -> tuple[Array, Array]:
+    """Return cells of unit length, and their scale. Flat ones, which only ring, stay near 0."""
     power = np.einsum("ncp,ncp->nc", cells, cells)
     scale = 1 / np.sqrt(power + 1e-5 * power.mean(axis=1, keepdims=True) + _EPSILON**2)[..., None]
-    return _Normalised(cells * scale, scale)
+    return cells * scale, scale
 
 
 def _to_cells(spectra: Array, clear: Array) -> Array:
@@ -348,13 +336,10 @@ def match_blocks(
 
     rounded = np.rint(peaks.offsets[distinct]).astype(int).clip(-radius, radius)
     fractions = peaks.offsets[distinct] - rounded
-    fit = _refine_offsets(
-        test_patches.select(active),
-        reference_patches.select(active).trim_shifted(radius, -rounded),
-        fractions,
-    )
-    accepted = (fit.errors < max_error) & (np.hypot(*(fit.offsets - fractions).T) < _MAX_CORRECTION)
-    offsets[active[accepted]] = (guesses[active] + rounded + fit.offsets)[accepted]
+    moved = reference_patches.select(active).trim_shifted(radius, -rounded)
+    refined, errors = _refine_offsets(test_patches.select(active), moved, fractions)
+    accepted = (errors < max_error) & (np.hypot(*(refined - fractions).T) < _MAX_CORRECTION)
+    offsets[active[accepted]] = (guesses[active] + rounded + refined)[accepted]
     return Matches(offsets, tried)
 
 

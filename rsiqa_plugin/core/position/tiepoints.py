@@ -79,11 +79,15 @@ class TiePoints:
 
     @property
     def shift(self) -> tuple[float, float] | None:
-        """The mean (down, across) without outliers; None with too few points to trust."""
-        if len(self.rows) < _MIN_POINTS:
-            return None
-        across, down = self.offsets[_find_inliers(self.offsets)].mean(axis=0)
-        return float(down), float(across)
+        return compute_mean_offset(np.column_stack([self.down, self.across]))
+
+
+def compute_mean_offset(offsets: Array) -> tuple[float, float] | None:
+    """Return the mean (down, across) without outliers; None with too few points to trust."""
+    if len(offsets) < _MIN_POINTS:
+        return None
+    down, across = offsets[_find_inliers(offsets)].mean(axis=0).tolist()
+    return down, across
 
 
 def find_tie_points(

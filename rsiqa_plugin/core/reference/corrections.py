@@ -10,7 +10,7 @@ The shift comes from matching a few dozen blocks of the mean of the bands.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -20,7 +20,7 @@ from ..numerics.filters import correlate_down
 from ..numerics.regrid import Layer
 from ..numerics.windows import Window
 from ..position.matching import BLOCK_SIZE, choose_block_size, make_lattice, match_blocks
-from ..position.tiepoints import TiePoints, find_tie_points
+from ..position.tiepoints import compute_mean_offset, find_tie_points
 from ..walk import stop_if_cancelled
 from .pair import Levels, PairPixels, ReadPair, Shift, make_layer
 
@@ -151,7 +151,8 @@ def find_shift(
         always_search or np.median([_correlate(*pair) for pair in planes]) < _ALIGNED_CORRELATION
     ):
         shape = region.bottom, region.right
-        test, reference = (Layer(_make_mean_reader(read, side), shape, 1) for side in (0, 1))
+        test = Layer(lambda window: _average_bands(read(window).split()[0]), shape, 1)
+        reference = Layer(lambda window: _average_bands(read(window).split()[1]), shape, 1)
         return find_tie_points(test, reference, region=region, max_blocks=_SEARCH_BLOCKS).shift
     return shift
 
@@ -183,10 +184,6 @@ def _average_bands(pixels: Pixels) -> Pixels:
     return Pixels(values.mean(axis=0, keepdims=True, dtype=np.float64), valid)
 
 
-def _make_mean_reader(read: ReadPair, side: int) -> Callable[[Window], Pixels]:
-    return lambda window: _average_bands(read(window).split()[side])
-
-
 def _correlate(test: Pixels, reference: Pixels) -> float:
     """Return the absolute value of Pearson's correlation."""
     y, x = (values - values.mean() for values in (test.valid_values(), reference.valid_values()))
@@ -215,5 +212,4 @@ def _match_patches(planes: list[list[Pixels]], count: int, max_offset: float | N
         return None
     if np.median(np.hypot(*(offsets - np.median(offsets, axis=0)).T)) > _MAX_SCATTER:
         return None
-    positions = np.zeros(len(offsets))
-    return TiePoints(positions, positions, offsets[:, 0], offsets[:, 1], tried).shift
+    return compute_mean_offset(offsets)

@@ -96,6 +96,7 @@ class Ergas(BandwiseMeasure):
             citation=VIVONE_2021,
         ),
     )
+    undefined_note = phrase("ERGAS is undefined: a band of the reference has a mean of 0.")
 
     def sums(self, tile: PairTile) -> Sums:
         moments = tile.blocks.by_band
@@ -109,11 +110,6 @@ class Ergas(BandwiseMeasure):
         mse = divide(sums["squared error"], sums["count"])
         mean = divide(sums["x"], sums["count"])
         return {"ERGAS": 100 / self.subject.ratio * np.sqrt(divide(mse, mean**2).mean(axis=-1))}
-
-    @classmethod
-    def notes(cls, result: Result) -> Iterator[str]:
-        if result.scores["ERGAS"] is None:
-            yield tr("ERGAS is undefined: a band of the reference has a mean of 0.")
 
 
 class _CorrelationPart(NamedTuple):

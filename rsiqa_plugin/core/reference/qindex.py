@@ -8,20 +8,18 @@ Q4 and Q2n: Garzelli and Nencini 2009, doi:10.1109/LGRS.2009.2022650.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
 
-from ..language import phrase, tr
-from ..measure import SummedMeasure, Sums, WindowSums
+from ..language import phrase
+from ..measure import Sums, WindowSums
 from ..numerics.arrays import Array, divide, iter_plane_groups, stack_sum_and_difference
 from ..numerics.filters import find_valid_windows, flatten_planes, sliding_any, sum_boxes, unflatten_planes
 from ..numerics.moments import BlockMoments
 from ..numerics.windows import Window
-from ..result import Result
 from ..score import VIVONE_2021, Better, Score
-from .subject import BandwiseMeasure, Comparison, PairTile, extend_for_mirroring
+from .subject import BandwiseMeasure, PairMeasure, PairTile, extend_for_mirroring
 
 
 def _compute_similarity(product: Array, squares: Array) -> Array:
@@ -190,6 +188,9 @@ class Q(BandwiseMeasure):
             citation=VIVONE_2021,
         ),
     )
+    undefined_note = phrase(
+        "Q is undefined: no window of BLOCK_SIZE fits clear of NoData; try a smaller one."
+    )
 
     def formula(self, sums: Sums) -> dict[str, Array]:
         return {"Q": divide(sums["q"], sums["count"]).mean(axis=-1)}
@@ -227,13 +228,8 @@ class Q(BandwiseMeasure):
         count = (extent.height - size + 1) * (extent.width - size + 1) if counted is None else counted.sum()
         return {"q": np.concatenate(sums), "count": np.array([count], float)}
 
-    @classmethod
-    def notes(cls, result: Result) -> Iterator[str]:
-        if result.scores["Q"] is None:
-            yield tr("Q is undefined: no window of BLOCK_SIZE fits clear of NoData; try a smaller one.")
 
-
-class Q2n(SummedMeasure[Comparison, PairTile]):
+class Q2n(PairMeasure):
     scores = (
         Score(
             "Q2N",
@@ -243,6 +239,7 @@ class Q2n(SummedMeasure[Comparison, PairTile]):
             citation=VIVONE_2021,
         ),
     )
+    undefined_note = phrase("Q2N is undefined: every block touches NoData; try a smaller BLOCK_SIZE.")
 
     def reach(self, window: Window) -> Window:
         return extend_for_mirroring(window, self.subject.block_size)
@@ -253,8 +250,3 @@ class Q2n(SummedMeasure[Comparison, PairTile]):
 
     def formula(self, sums: Sums) -> dict[str, Array]:
         return {"Q2N": divide(sums["q2n"], sums["count"])}
-
-    @classmethod
-    def notes(cls, result: Result) -> Iterator[str]:
-        if result.scores["Q2N"] is None:
-            yield tr("Q2N is undefined: every block touches NoData; try a smaller BLOCK_SIZE.")

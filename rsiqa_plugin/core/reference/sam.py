@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
-from ..language import phrase, tr
-from ..measure import SummedMeasure, Sums
+from ..language import phrase
+from ..measure import Sums
 from ..numerics.arrays import Array, divide, iter_plane_groups
-from ..result import Result
 from ..score import VIVONE_2021, Better, Score
-from .subject import Comparison, PairTile
-
-UNDEFINED_SAM_NOTE = phrase("SAM is undefined: it needs two bands or more, and spectra that are not zero.")
+from .subject import PairMeasure, PairTile
 
 
 def compute_spectral_angles(x: Array, y: Array) -> tuple[Array, Array]:
@@ -36,7 +32,7 @@ def compute_spectral_angles(x: Array, y: Array) -> tuple[Array, Array]:
     return angles, defined
 
 
-class Sam(SummedMeasure[Comparison, PairTile]):
+class Sam(PairMeasure):
     scores = (
         Score(
             "SAM",
@@ -47,6 +43,7 @@ class Sam(SummedMeasure[Comparison, PairTile]):
             VIVONE_2021,
         ),
     )
+    undefined_note = phrase("SAM is undefined: it needs two bands or more, and spectra that are not zero.")
 
     def sums(self, tile: PairTile) -> Sums:
         x, y, _ = tile.cut(tile.window)
@@ -57,8 +54,3 @@ class Sam(SummedMeasure[Comparison, PairTile]):
 
     def formula(self, sums: Sums) -> dict[str, Array]:
         return {"SAM": np.degrees(divide(sums["angle"], sums["count"]))}
-
-    @classmethod
-    def notes(cls, result: Result) -> Iterator[str]:
-        if result.scores["SAM"] is None:
-            yield tr(UNDEFINED_SAM_NOTE)

@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import numpy as np
 
-from ..language import phrase, tr
+from ..language import phrase
 from ..measure import Sums
 from ..numerics.arrays import Array, divide
 from ..numerics.filters import find_valid_windows, flatten_planes, unflatten_planes
-from ..result import Result
 from ..score import VIVONE_2021, Better, Score
 from .subject import BandwiseMeasure, PairTile
 
@@ -27,6 +24,7 @@ class Scc(BandwiseMeasure):
             citation=VIVONE_2021,
         ),
     )
+    undefined_note = phrase("SCC is undefined: there is no edge clear of NoData.")
     margin = 1
 
     def formula(self, sums: Sums) -> dict[str, Array]:
@@ -57,11 +55,6 @@ class Scc(BandwiseMeasure):
             return np.array([tile.sum_blocks(plane, inner, counted) for plane in planes])
 
         return dict(zip(_KEYS, tile.sum_by_band(sum_group)))
-
-    @classmethod
-    def notes(cls, result: Result) -> Iterator[str]:
-        if result.scores["SCC"] is None:
-            yield tr("SCC is undefined: there is no edge clear of NoData.")
 
 
 def _compute_squared_sobel(planes: Array, data_range: float) -> Array:

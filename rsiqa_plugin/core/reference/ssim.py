@@ -5,8 +5,6 @@ Equal to scikit-image's with `gaussian_weights=True, use_sample_covariance=False
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from ..findings import Finding, Severity, View
@@ -85,6 +83,7 @@ class Ssim(BandwiseMeasure):
             breaks=(0.5, 0.7, 0.85, 0.95),
         ),
     )
+    undefined_note = phrase("SSIM is undefined: every window of 11 x 11 pixels touches NoData.")
     margin = RADIUS
 
     def sums(self, tile: PairTile) -> Sums:
@@ -104,33 +103,24 @@ class Ssim(BandwiseMeasure):
 
     @classmethod
     def findings(cls, result: Result, view: View) -> list[Finding]:
-        return _describe_similarity(result)
-
-    @classmethod
-    def notes(cls, result: Result) -> Iterator[str]:
-        if result.scores["SSIM"] is None:
-            yield tr("SSIM is undefined: every window of 11 x 11 pixels touches NoData.")
-
-
-def _describe_similarity(result: Result) -> list[Finding]:
-    ssim = result.scores["SSIM"]
-    rmse = format_value(result.scores["RMSE"])
-    if result.scores["RMSE"] == 0 and not result.scores["MISSING_FRACTION"]:
-        message = tr("The raster is identical to its reference wherever both are valid.")
-        return [Finding(message, Severity.GOOD)]
-    if ssim is None:
-        return [Finding(tr("The raster differs from its reference by an RMSE of {rmse}.", rmse=rmse))]
-    findings = [
-        describe_ssim(ssim),
-        Finding(tr("SSIM is {ssim} and the RMSE {rmse}.", ssim=f"{ssim:.3f}", rmse=rmse)),
-    ]
-    blocks = result.blocks.get("SSIM", np.zeros(0))
-    poor = blocks < _POOR_BLOCK_SSIM
-    if poor.any():
-        share = format_percent(poor.sum() / np.isfinite(blocks).sum())
-        message = tr("{share} of the blocks have an SSIM under {limit}.", share=share, limit=_POOR_BLOCK_SSIM)
-        findings.append(Finding(message, place=poor))
-    return findings
+        ssim = result.scores["SSIM"]
+        rmse = format_value(result.scores["RMSE"])
+        if result.scores["RMSE"] == 0 and not result.scores["MISSING_FRACTION"]:
+            message = tr("The raster is identical to its reference wherever both are valid.")
+            return [Finding(message, Severity.GOOD)]
+        if ssim is None:
+            return [Finding(tr("The raster differs from its reference by an RMSE of {rmse}.", rmse=rmse))]
+        findings = [
+            describe_ssim(ssim),
+            Finding(tr("SSIM is {ssim} and the RMSE {rmse}.", ssim=f"{ssim:.3f}", rmse=rmse)),
+        ]
+        blocks = result.blocks.get("SSIM", np.zeros(0))
+        poor = blocks < _POOR_BLOCK_SSIM
+        if poor.any():
+            share = format_percent(poor.sum() / np.isfinite(blocks).sum())
+            message = phrase("{share} of the blocks have an SSIM under {limit}.")
+            findings.append(Finding(tr(message, share=share, limit=_POOR_BLOCK_SSIM), place=poor))
+        return findings
 
 
 def describe_ssim(ssim: float) -> Finding:

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from ..blocks import BlockGrid
+from ..language import tr
 from ..measure import SummedMeasure, Tile, shared
 from ..numerics.arrays import Array, choose_float_type, iter_plane_groups
 from ..numerics.moments import BlockMoments, PairMoments
@@ -119,7 +120,17 @@ def extend_for_mirroring(window: Window, block_size: int) -> Window:
     return window.union(window._replace(top=window.bottom - block_size, left=window.right - block_size))
 
 
-class BandwiseMeasure(SummedMeasure[Comparison, PairTile]):
+class PairMeasure(SummedMeasure[Comparison, PairTile]):
+    undefined_note: ClassVar[str]
+    """Why the first score may be undefined."""
+
+    @classmethod
+    def notes(cls, result: Result) -> Iterator[str]:
+        if result.scores[cls.scores[0].key] is None:
+            yield tr(cls.undefined_note)
+
+
+class BandwiseMeasure(PairMeasure):
     """A measure with a row for each band. The last axis of its sums is the band, which `formula` pools."""
 
     def result(self) -> Result:

@@ -47,7 +47,7 @@ class _Pairing:
     measured: _Side
     """In the CRS of `surveyed`."""
     pairs: Array
-    """Rows of an index into pairing."""
+    """A row for each pair: its index in `surveyed`, and in `measured`."""
     offsets: Array
     notes: list[str]
     is_in_area: bool

@@ -17,10 +17,10 @@ from ...core.coverage import Coverage
 from ...core.errors import InputError
 from ...core.findings import Finding, Severity
 from ...core.fusion.fidelity import FIDELITY, Fidelity
-from ...core.fusion.ground import MIN_GAP_SHARE
 from ...core.fusion.iq4 import MAPPED_SCORES
 from ...core.fusion.qnr import Qnr
 from ...core.fusion.ranking import warn_if_poor
+from ...core.fusion.subject import MIN_GAP_SHARE
 from ...core.language import join_with_colon, phrase, tr
 from ...core.limits import MAX_CANDIDATES
 from ...core.reference.differences import Missing
@@ -76,12 +76,12 @@ def pair_fusions(
 
 
 def _index_inputs(
-    sources: list[Source], folder: str, own: re.Pattern[str], other: re.Pattern[str]
+    sources: list[Source], folder: str, word: re.Pattern[str], other: re.Pattern[str]
 ) -> dict[str, Source]:
-    """Return the inputs of one kind, by their names less their `own` word. A folder may hold both kinds."""
-    chosen = [source for source in sources if own.search(source.label) or not other.search(source.label)]
+    """Return the inputs of one kind, by their names less its `word`. A folder may hold both kinds."""
+    chosen = [source for source in sources if word.search(source.label) or not other.search(source.label)]
     return {
-        own.sub("", source.label, 1): replace(source, name=f"{get_folder_name(folder)}/{source.label}")
+        word.sub("", source.label, 1): replace(source, name=f"{get_folder_name(folder)}/{source.label}")
         for source in chosen or sources
     }
 
@@ -162,7 +162,9 @@ class ScoredFusions(RankedSet):
         best = self.ranking.best
         if best[FIDELITY.key] is not None:
             is_by_fidelity = self.ranking.score is FIDELITY
-            yield from (found for found in warn_if_poor(best) if is_by_fidelity or found.fault == "no_detail")
+            yield from (
+                finding for finding in warn_if_poor(best) if is_by_fidelity or finding.fault == "no_detail"
+            )
         yield from (Finding(warning, Severity.WARN) for warning in self._warnings[:_MAX_WARNINGS])
 
     def read_preview(self, walk: Walk) -> Crops | None:

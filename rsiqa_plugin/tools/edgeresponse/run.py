@@ -16,7 +16,7 @@ from ...core.edges.band import (
     ALONG,
     BLOCK,
     MARGIN,
-    Sample,
+    BandWindow,
     choose_window_count,
     find_extremes,
     list_search_windows,
@@ -82,7 +82,7 @@ class _Windows(NamedTuple):
     searched: float
     """The share of the raster's region that was searched."""
 
-    def get_band(self, position: int) -> list[Sample]:
+    def get_band(self, position: int) -> list[BandWindow]:
         return [(window, extent, stored.band(position)) for window, extent, stored in self.pieces]
 
 

@@ -1,26 +1,33 @@
-"""The report of fusion quality. Every picture and table has the candidates in the order of its ranking."""
+"""The report and the LaTeX tables of fusion quality. Both list the candidates in the order of fidelity."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from operator import itemgetter
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...analysis.fusion_crops import FusionCrops
+from ...analysis.fusion import FusionCrops, describe_sensor
+from ...compare.ranking import format_cells
+from ...compare.standard import StandardIndexes
+from ...compare.tables import ScoreTable, explain_bold, state_ergas_ratio
 from ...core.fusion.fidelity import FIDELITY, Fidelity
 from ...core.fusion.iq4 import compute_iq, find_crossovers, find_winning_ranges
+from ...core.fusion.methods import METHODS
 from ...core.fusion.ranking import sort_by_fidelity
-from ...core.language import join_sentences, join_with_colon, tr
+from ...core.fusion.subject import MIN_GAP_SHARE
+from ...core.lacks import find_lacks
+from ...core.language import join_sentences, join_with_colon, phrase, tr
 from ...core.result import Row
+from ...core.score import index_by_key
 from ...report.charts import COLOURS, Axes, draw_chart, escape_label
 from ...report.page import Figure, Page, Section, Table
 from ...report.pictures import encode_data_uri, stretch_like
 from ...results.page import build_assessment_page, draw_quality_map
 from ...results.thumbnail import Thumbnail
-from .tables import build_candidate_table, build_wald_table
-from .wald import WaldTable
+from .wald import WALD_KEYS, WaldTable
 
 if TYPE_CHECKING:
     from .run import FusionAssessment
@@ -39,6 +46,7 @@ _SMALL_PICTURE = 320
 _PICTURES_ACROSS = 6
 _MAX_LEADING_LINES = 5
 _FULL_RESOLUTION_KEYS = ("FIDELITY", "IQ", "HQNR")
+_PAPER_KEYS = ("D_LAMBDA", "D_S", "QNR", "D_LAMBDA_K", "HQNR", "IQ", "FIDELITY")
 
 
 def build_page(assessment: FusionAssessment) -> Page:
@@ -70,7 +78,7 @@ def _name_with_rank(row: Row) -> str:
 
 
 def _build_table(assessment: FusionAssessment, keys: Sequence[str]) -> Table:
-    return replace(build_candidate_table(assessment, keys, _name_with_rank), caption="").build_report_table()
+    return replace(_build_candidate_table(assessment, keys, _name_with_rank), caption="").build_report_table()
 
 
 def _build_ranking_section(assessment: FusionAssessment) -> Section:
@@ -120,7 +128,7 @@ def _build_maps_section(assessment: FusionAssessment, thumbnail: Thumbnail, rows
 
 
 def _build_wald_section(assessment: FusionAssessment, wald: WaldTable) -> Section:
-    table = build_wald_table(assessment, wald, _FULL_RESOLUTION_KEYS).build_report_table()
+    table = _build_wald_table(assessment, wald, _FULL_RESOLUTION_KEYS).build_report_table()
     text = join_sentences(table.caption, tr("The last three columns are the scores at full resolution."))
     return Section(tr("Wald's protocol"), [text], tables=[replace(table, caption="")])
 
@@ -169,3 +177,45 @@ def _draw_weights(rows: list[Row], weight: float) -> Figure:
         for index, low, high in ranges
     )
     return draw_chart(draw, join_with_colon(tr("IQ for every weight"), wins), wins, (8.4, 2.2))
+
+
+def _build_candidate_table(
+    assessment: FusionAssessment, keys: Sequence[str], name_row: Callable[[Row], str] = itemgetter("NAME")
+) -> ScoreTable:
+    rows = {name_row(row): row for row in sort_by_fidelity(assessment.rows)}
+    lacks = find_lacks(assessment.missing_shares, MIN_GAP_SHARE)
+    whole = {name: row for name, row in rows.items() if row["CANDIDATE"] not in lacks}
+    scores = [assessment.score_definitions[key] for key in keys]
+    caption = join_sentences(*explain_bold(len(rows), [name for name in rows if name not in whole]))
+    return ScoreTable(scores, format_cells(scores, rows, whole), caption)
+
+
+def _build_wald_table(assessment: FusionAssessment, wald: WaldTable, keys: Sequence[str] = ()) -> ScoreTable:
+    """Tabulate every method. `keys` add scores at full resolution, of the candidates that it made."""
+    row_by_method = {assessment.methods[row["CANDIDATE"] - 1]: row for row in assessment.rows}
+    rows = {
+        tr(method.label): {**dict.fromkeys(keys), **row_by_method.get(method, {}), **wald.scores[method.key]}
+        for method in sorted(METHODS, key=lambda method: -(wald.scores[method.key]["Q2N"] or 0))
+    }
+    scores = {**index_by_key(StandardIndexes.scores), **assessment.score_definitions}
+    parts = [
+        tr("Both inputs were reduced and fused by every method, with the multispectral raster as the truth."),
+        state_ergas_ratio(wald.ratio),
+    ]
+    if wald.sample:
+        top, left, bottom, right = wald.sample
+        message = phrase(
+            "The scene is large, so this is a sample: rows {top} to {bottom} and columns {left} to {right} "
+            "of the multispectral raster."
+        )
+        parts.append(tr(message, top=top, bottom=bottom - 1, left=left, right=right - 1))
+    shown = [scores[key] for key in (*WALD_KEYS, *keys)]
+    return ScoreTable(shown, format_cells(shown, rows, rows), join_sentences(*parts), phrase("Method"))
+
+
+def build_paper_tables(assessment: FusionAssessment) -> list[ScoreTable]:
+    table = _build_candidate_table(assessment, _PAPER_KEYS)
+    ratio = tr("The resolution ratio is {ratio:.4g}.", ratio=assessment.ratio)
+    caption = join_sentences(describe_sensor(assessment.settings), ratio, table.caption)
+    table = replace(table, caption=caption.rstrip())
+    return [table, _build_wald_table(assessment, assessment.wald)] if assessment.wald else [table]

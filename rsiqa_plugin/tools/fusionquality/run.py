@@ -15,8 +15,7 @@ from ...core.walk import Walk, cancellable, scale_progress
 from ...raster.source import Masking, Source, SourceLike
 from ...report.page import Page
 from ...results.assessment import Assessment
-from .page import build_page
-from .tables import build_paper_tables
+from .page import build_page, build_paper_tables
 from .wald import WaldTable, compute_wald_table
 
 _WALD_SHARE = 0.3

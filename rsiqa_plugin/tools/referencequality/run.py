@@ -11,7 +11,7 @@ from ...compare.standard import StandardIndexes, get_overall_columns
 from ...core.language import tr
 from ...core.reference.comparison import BLOCK_SIZE
 from ...core.reference.pair import Conversion
-from ...core.reference.sam import UNDEFINED_SAM_NOTE
+from ...core.reference.sam import Sam
 from ...core.walk import Walk, cancellable
 from ...raster.source import Masking, SourceLike
 from ...report.page import Page
@@ -88,5 +88,5 @@ def _finish_series(series: PairAssessment) -> PairAssessment:
         "Steps are not a spectrum, so SAM is undefined. ERGAS and Q2n are those of each step as one band, "
         "averaged like the other scores."
     )
-    notes = [spectral_note, *(note for note in series.notes if note != tr(UNDEFINED_SAM_NOTE))]
+    notes = [spectral_note, *(note for note in series.notes if note != tr(Sam.undefined_note))]
     return replace(series, rows=[{**row, **overall} for row in series.rows], notes=notes)
