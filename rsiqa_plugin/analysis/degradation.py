@@ -90,14 +90,10 @@ def write_degraded(
 
 def _check_settings(raster: Raster, degradation: Degradation) -> None:
     if degradation.band_shift and len(raster.bands) <= SHIFTED_BAND:
-        raise ParameterError(
-            tr(
-                "{name} has one band, so none can shift against another; set BAND_SHIFT to 0.",
-                name=raster.name,
-            ),
-            cause="single_band",
-            name="BAND_SHIFT",
+        message = tr(
+            "{name} has one band, so none can shift against another; set BAND_SHIFT to 0.", name=raster.name
         )
+        raise ParameterError(message, cause="single_band", name="BAND_SHIFT")
     for name, value, low, high in (
         ("BLUR_SIGMA", degradation.blur_sigma, 0, MAX_BLUR),
         ("NOISE_SIGMA", degradation.noise_sigma, 0, 1e20),
@@ -108,17 +104,14 @@ def _check_settings(raster: Raster, degradation: Degradation) -> None:
         ("CLIPPING", degradation.clipping, 0, _MAX_CLIPPING),
     ):
         if not low <= value <= high:
-            raise ParameterError(
-                tr(
-                    "{name} is {value:g}; set it between {low:g} and {high:g}.",
-                    name=name,
-                    value=value,
-                    low=low,
-                    high=high,
-                ),
-                cause="out_of_range",
+            message = tr(
+                "{name} is {value:g}; set it between {low:g} and {high:g}.",
                 name=name,
+                value=value,
+                low=low,
+                high=high,
             )
+            raise ParameterError(message, cause="out_of_range", name=name)
 
 
 def _compute_sigmas(raster: Raster, degradation: Degradation) -> list[float]:

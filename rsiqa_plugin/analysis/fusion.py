@@ -322,31 +322,25 @@ def _check_resolution(fused: Raster, pan: Raster) -> None:
     intersect_rasters(fused, [pan])
     ratio = _compute_pixel_ratio(fused, pan)
     if not 1 / _MAX_PIXEL_RATIO < ratio < _MAX_PIXEL_RATIO:
-        raise DataError(
-            tr(
-                "The pixels of {name} are {ratio:.3g} times the size of the pan's; "
-                "give rasters fused at the pan's resolution, and check that FUSED and MS are not "
-                "swapped.",
-                name=fused.name,
-                ratio=ratio,
-            ),
-            cause="fused_resolution",
+        message = tr(
+            "The pixels of {name} are {ratio:.3g} times the size of the pan's; "
+            "give rasters fused at the pan's resolution, and check that FUSED and MS are not "
+            "swapped.",
             name=fused.name,
+            ratio=ratio,
         )
+        raise DataError(message, cause="fused_resolution", name=fused.name)
 
 
 def _check_same_grid(first: Raster, other: Raster) -> None:
     if not Alignment.from_grids(other.grid, first.grid, (first.name, other.name)).is_same_grid:
-        raise DataError(
-            tr(
-                "{other} is not on the grid of {first}, and resampling it would cost it detail; "
-                "fuse both on one grid, or score them one at a time.",
-                other=other.name,
-                first=first.name,
-            ),
-            cause="different_grids",
-            name=other.name,
+        message = tr(
+            "{other} is not on the grid of {first}, and resampling it would cost it detail; "
+            "fuse both on one grid, or score them one at a time.",
+            other=other.name,
+            first=first.name,
         )
+        raise DataError(message, cause="different_grids", name=other.name)
 
 
 @dataclass(frozen=True)

@@ -153,29 +153,23 @@ def find_wald_ratio(pair: FusionInputs, given: float | None) -> float:
     measured = round(pair.ratio, 9)
     names = {"multispectral": pair.multispectral.name, "pan": pair.pan.name}
     if measured < 1 + _RATIO_TOLERANCE:
-        raise DataError(
-            tr(
-                "{multispectral} and {pan} have pixels of one size, so there is no ratio to reduce them by; "
-                "give the multispectral raster at its own resolution, and check both pixel sizes.",
-                **names,
-            ),
-            cause="same_resolution",
-            name=pair.multispectral.name,
+        message = tr(
+            "{multispectral} and {pan} have pixels of one size, so there is no ratio to reduce them by; "
+            "give the multispectral raster at its own resolution, and check both pixel sizes.",
+            **names,
         )
+        raise DataError(message, cause="same_resolution", name=pair.multispectral.name)
     if given is None or given == 1:
         return measured
     if not abs(given / measured - 1) <= _RATIO_TOLERANCE:
-        raise ParameterError(
-            tr(
-                "RATIO is {given:g}, but the pixels of {multispectral} are {found:.4g} times the size of "
-                "those of {pan}; leave RATIO empty.",
-                given=given,
-                found=measured,
-                **names,
-            ),
-            cause="ratio_mismatch",
-            name="RATIO",
+        message = tr(
+            "RATIO is {given:g}, but the pixels of {multispectral} are {found:.4g} times the size of "
+            "those of {pan}; leave RATIO empty.",
+            given=given,
+            found=measured,
+            **names,
         )
+        raise ParameterError(message, cause="ratio_mismatch", name="RATIO")
     return given
 
 
@@ -186,13 +180,10 @@ def check_wald_bands(pair: FusionInputs, bands: Sequence[int] | None) -> None:
     kept = {band.number for position, band in enumerate(raster.bands, 1) if band.number == position}
     for number in bands or ():
         if number not in kept and not raster.is_palette:
-            raise ParameterError(
-                tr(
-                    "Band {band} of {name} would not keep its number when it is reduced; leave MS_BANDS "
-                    "empty, or merge the bands to fuse with 'Build virtual raster'.",
-                    band=number,
-                    name=raster.name,
-                ),
-                cause="band_renumbered",
-                name="MS_BANDS",
+            message = tr(
+                "Band {band} of {name} would not keep its number when it is reduced; leave MS_BANDS "
+                "empty, or merge the bands to fuse with 'Build virtual raster'.",
+                band=number,
+                name=raster.name,
             )
+            raise ParameterError(message, cause="band_renumbered", name="MS_BANDS")

@@ -388,15 +388,13 @@ def _check_common_dates(groups: _Groups, references: list[Source], calendar: Cal
     times = sorted({raster.time for raster in calendar.read_dates(sources, _CANDIDATE)})
     reference_times = sorted({raster.time for raster in calendar.read_dates(references, _REFERENCE)})
     if times and reference_times and not _match_dates(times, reference_times):
-        raise DataError(
-            tr(
-                "The candidates ({times}) and the references ({reference_times}) share no date; choose "
-                "others, or give the files to pair the same names.",
-                times=list_steps(format_times(times)),
-                reference_times=list_steps(format_times(reference_times)),
-            ),
-            cause="no_common_dates",
+        message = tr(
+            "The candidates ({times}) and the references ({reference_times}) share no date; choose "
+            "others, or give the files to pair the same names.",
+            times=list_steps(format_times(times)),
+            reference_times=list_steps(format_times(reference_times)),
         )
+        raise DataError(message, cause="no_common_dates")
 
 
 def _split_into_steps(item: Item, pairing: Pairing, calendar: Calendar) -> list[Item]:

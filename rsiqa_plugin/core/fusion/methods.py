@@ -179,15 +179,12 @@ def find_method(key: str) -> Method:
     for method in METHODS:
         if method.key == key.lower():
             return method
-    raise ParameterError(
-        tr(
-            "'{name}' is not a known method; choose one of {known}.",
-            name=key,
-            known=", ".join(method.key for method in METHODS),
-        ),
-        cause="unknown_method",
-        name="METHOD",
+    message = tr(
+        "'{name}' is not a known method; choose one of {known}.",
+        name=key,
+        known=", ".join(method.key for method in METHODS),
     )
+    raise ParameterError(message, cause="unknown_method", name="METHOD")
 
 
 def warn_of_distorted_bands(

@@ -217,13 +217,11 @@ def resample_like_toolbox(multispectral: Layer, pan: Layer) -> tuple[Layer, Laye
 def _find_toolbox_ratio(fine: Shape, coarse: Shape) -> int:
     ratio = 2 ** max(round(math.log2(fine[1] / coarse[1])), 1)
     if any(abs(a - ratio * b) >= ratio for a, b in zip(fine, coarse)):
-        raise DataError(
-            tr(
-                "TOOLBOX_CONVENTIONS needs the fused raster to be 2, 4 or 8 times the multispectral one "
-                "in rows and columns, on the same ground; crop them to that, or turn it off."
-            ),
-            cause="toolbox_ratio",
+        message = tr(
+            "TOOLBOX_CONVENTIONS needs the fused raster to be 2, 4 or 8 times the multispectral one "
+            "in rows and columns, on the same ground; crop them to that, or turn it off."
         )
+        raise DataError(message, cause="toolbox_ratio")
     return int(ratio)
 
 

@@ -129,11 +129,8 @@ def check_settings(name: str, shape: Shape, block_size: int, spectral_weight: fl
     check_side(name, shape, iq4.MIN_BLOCK_SIZE + 2)
     check_blocks(shape, block_size, iq4.MIN_BLOCK_SIZE)
     if not 0 <= spectral_weight <= 1:
-        raise ParameterError(
-            tr("SPECTRAL_WEIGHT must lie between 0 and 1; Wei and others use 0.5."),
-            cause="out_of_range",
-            name="SPECTRAL_WEIGHT",
-        )
+        message = tr("SPECTRAL_WEIGHT must lie between 0 and 1; Wei and others use 0.5.")
+        raise ParameterError(message, cause="out_of_range", name="SPECTRAL_WEIGHT")
 
 
 def make_array_layers(

@@ -35,13 +35,11 @@ def rank_fusions(result: Result, missing_shares: dict[int, float]) -> Result:
     lacks = find_lacks(missing_shares, MIN_GAP_SHARE)
     by_iq = _sort_by_score("IQ", result.rows, lacks)
     if all(row["IQ"] is None for row in by_iq):
-        raise DataError(
-            tr(
-                "IQ is undefined: no block has 64 valid pixels with detail in the pan and colours "
-                "near the multispectral ones; check the inputs, BLOCK_SIZE and DATA_RANGE."
-            ),
-            cause="iq_undefined",
+        message = tr(
+            "IQ is undefined: no block has 64 valid pixels with detail in the pan and colours "
+            "near the multispectral ones; check the inputs, BLOCK_SIZE and DATA_RANGE."
         )
+        raise DataError(message, cause="iq_undefined")
     by_fidelity = _sort_by_score("FIDELITY", by_iq, lacks)
     rows = [
         {

@@ -37,17 +37,13 @@ class Sensor:
             return [self.band_gains[number - 1] for number in numbers]
         if len(numbers) == len(self.band_gains):
             return list(self.band_gains)
-        raise ParameterError(
-            tr(
-                "{sensor} has {expected} multispectral bands and the raster has {count}; "
-                "set SENSOR to generic.",
-                sensor=self.name,
-                expected=len(self.band_gains),
-                count=band_count,
-            ),
-            cause="sensor_band_count",
-            name="SENSOR",
+        message = tr(
+            "{sensor} has {expected} multispectral bands and the raster has {count}; set SENSOR to generic.",
+            sensor=self.name,
+            expected=len(self.band_gains),
+            count=band_count,
         )
+        raise ParameterError(message, cause="sensor_band_count", name="SENSOR")
 
 
 # Models store an index into this, so only append to it.
@@ -66,15 +62,12 @@ def find_sensor(name: str) -> Sensor:
     for sensor in SENSORS:
         if sensor.name.lower() == name.lower():
             return sensor
-    raise ParameterError(
-        tr(
-            "'{name}' is not a known sensor; choose one of {known}.",
-            name=name,
-            known=", ".join(s.name for s in SENSORS),
-        ),
-        cause="unknown_sensor",
-        name="SENSOR",
+    message = tr(
+        "'{name}' is not a known sensor; choose one of {known}.",
+        name=name,
+        known=", ".join(s.name for s in SENSORS),
     )
+    raise ParameterError(message, cause="unknown_sensor", name="SENSOR")
 
 
 def compute_mtf_sigma(gain: float, ratio: float) -> float:

@@ -66,12 +66,10 @@ def survey_fusion(layers: FusionLayers, over_windows: MapWindows) -> FusionSurve
     requests = [(RANGE_PERCENTS, None)] + [(DETAIL_PERCENTS, _DETAIL_BINS)] * detail_count
     multispectral, pan, *fused_details = resolve_histograms(build_histograms, requests)
     if pan.count == 0:
-        raise DataError(
-            tr(
-                "The inputs have no valid pixels in common; check their NoData, NODATA, DETECT_FILL and AREA."
-            ),
-            cause="no_common_pixels",
+        message = tr(
+            "The inputs have no valid pixels in common; check their NoData, NODATA, DETECT_FILL and AREA."
         )
+        raise DataError(message, cause="no_common_pixels")
     groups = [[pan], *(fused_details[first : first + bands] for first in range(0, len(fused_details), bands))]
     limits = [[histogram.span(DETAIL_PERCENTS) for histogram in group] for group in groups]
     shares = dict(enumerate((gaps[1:] / gaps[0]).tolist(), 1))
@@ -116,60 +114,46 @@ def _survey_window(
 
 def check_candidate_count(count: int) -> None:
     if not 1 <= count <= MAX_CANDIDATES:
-        raise ParameterError(
-            tr(
-                "There are {count} candidates; give from 1 to {most} in FUSED.",
-                count=count,
-                most=MAX_CANDIDATES,
-            ),
-            cause="candidate_count",
-            name="FUSED",
+        message = tr(
+            "There are {count} candidates; give from 1 to {most} in FUSED.", count=count, most=MAX_CANDIDATES
         )
+        raise ParameterError(message, cause="candidate_count", name="FUSED")
 
 
 def check_pan(name: str, bands: int) -> None:
     if bands != 1:
-        raise DataError(
-            tr(
-                "The pan, {name}, has {count} bands; give a raster of one band in PAN, and check that "
-                "PAN and MS are not swapped.",
-                name=name,
-                count=bands,
-            ),
-            cause="pan_band_count",
+        message = tr(
+            "The pan, {name}, has {count} bands; give a raster of one band in PAN, and check that "
+            "PAN and MS are not swapped.",
             name=name,
+            count=bands,
         )
+        raise DataError(message, cause="pan_band_count", name=name)
 
 
 def check_ratio(pan: str, multispectral: str, ratio: float) -> None:
     if not 0.99 <= ratio <= MAX_RATIO:
-        raise DataError(
-            tr(
-                "The pixels of {multispectral} are {ratio:.3g} times the size of those of {pan}, not 1 "
-                "to {most} times; check that PAN and MS are not swapped.",
-                multispectral=multispectral,
-                pan=pan,
-                ratio=ratio,
-                most=MAX_RATIO,
-            ),
-            cause="resolution_ratio",
-            name=multispectral,
+        message = tr(
+            "The pixels of {multispectral} are {ratio:.3g} times the size of those of {pan}, not 1 "
+            "to {most} times; check that PAN and MS are not swapped.",
+            multispectral=multispectral,
+            pan=pan,
+            ratio=ratio,
+            most=MAX_RATIO,
         )
+        raise DataError(message, cause="resolution_ratio", name=multispectral)
 
 
 def check_candidate_bands(name: str, bands: int, expected: int) -> None:
     if bands != expected:
-        raise DataError(
-            tr(
-                "{name} has {count} bands and the multispectral raster has {expected}; "
-                "choose the bands that were fused in MS_BANDS, the same for every candidate.",
-                name=name,
-                count=bands,
-                expected=expected,
-            ),
-            cause="band_count",
+        message = tr(
+            "{name} has {count} bands and the multispectral raster has {expected}; "
+            "choose the bands that were fused in MS_BANDS, the same for every candidate.",
             name=name,
+            count=bands,
+            expected=expected,
         )
+        raise DataError(message, cause="band_count", name=name)
 
 
 def check_levels(names: Sequence[str], as_bytes: Sequence[bool], survey: FusionSurvey) -> list[str]:
@@ -187,17 +171,14 @@ def check_levels(names: Sequence[str], as_bytes: Sequence[bool], survey: FusionS
         ratio = float((np.linalg.norm(means) + 0.01 * spread) / (size + 0.01 * spread))
         limit = _MAX_BYTE_SCALE_RATIO if is_byte else _MAX_SCALE_RATIO
         if not 1 / limit < ratio < limit:
-            raise DataError(
-                tr(
-                    "{name} is on another scale than the multispectral raster, with a mean of {mean:.4g} "
-                    "against {expected:.4g}; export it in the same units, with no stretch to 8 bits.",
-                    name=name,
-                    mean=means.mean(),
-                    expected=reference.mean(),
-                ),
-                cause="different_scales",
+            message = tr(
+                "{name} is on another scale than the multispectral raster, with a mean of {mean:.4g} "
+                "against {expected:.4g}; export it in the same units, with no stretch to 8 bits.",
                 name=name,
+                mean=means.mean(),
+                expected=reference.mean(),
             )
+            raise DataError(message, cause="different_scales", name=name)
         if np.linalg.norm(means - reference) > _MAX_MEAN_SHIFT * max(size, spread):
             notes.append(
                 tr(

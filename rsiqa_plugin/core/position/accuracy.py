@@ -151,9 +151,8 @@ def registration(
 def _as_single_band(image: ArrayLike, valid: ArrayLike | None) -> Pixels:
     values, mask = as_pixels(image, valid)
     if values.size != math.prod(values.shape[-2:]) or values.ndim < 2:
-        raise DataError(
-            tr("Position is measured on one band; give arrays of (row, column)."), cause="array_axes"
-        )
+        message = tr("Position is measured on one band; give arrays of (row, column).")
+        raise DataError(message, cause="array_axes")
     shape = (1, *values.shape[-2:])
     return Pixels(values.reshape(shape), None if mask is None else mask.reshape(shape))
 

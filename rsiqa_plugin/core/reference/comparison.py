@@ -156,11 +156,10 @@ def check_settings(name: str, shape: Shape, block_size: int, ratio: float, data_
     check_blocks(shape, block_size, MIN_BLOCK_SIZE)
     check_data_range(data_range)
     if not 1 <= ratio < math.inf:
-        raise ParameterError(
-            tr("RATIO is the coarse pixel size over the fine one, so it is 1 or more; give 4, not 0.25."),
-            cause="out_of_range",
-            name="RATIO",
+        message = tr(
+            "RATIO is the coarse pixel size over the fine one, so it is 1 or more; give 4, not 0.25."
         )
+        raise ParameterError(message, cause="out_of_range", name="RATIO")
 
 
 def check_comparable(names: tuple[str, str], reference: Histogram, data_range: float | None) -> None:

@@ -86,17 +86,11 @@ class Conversion:
 
     def __post_init__(self) -> None:
         if self.scale is not None and not 0 < abs(self.scale) < _MAX_CONVERSION:
-            raise ParameterError(
-                tr("INPUT_SCALE must be a factor other than 0; give one, or leave it empty."),
-                cause="out_of_range",
-                name="INPUT_SCALE",
-            )
+            message = tr("INPUT_SCALE must be a factor other than 0; give one, or leave it empty.")
+            raise ParameterError(message, cause="out_of_range", name="INPUT_SCALE")
         if self.offset is not None and not abs(self.offset) < _MAX_CONVERSION:
-            raise ParameterError(
-                tr("INPUT_OFFSET must be a finite number; give one, or leave it empty."),
-                cause="out_of_range",
-                name="INPUT_OFFSET",
-            )
+            message = tr("INPUT_OFFSET must be a finite number; give one, or leave it empty.")
+            raise ParameterError(message, cause="out_of_range", name="INPUT_OFFSET")
 
     @property
     def is_given(self) -> bool:
@@ -271,40 +265,32 @@ def _spread_spans(start: int, length: int, count: int) -> list[tuple[int, int]]:
 
 def check_same_shape(shape: tuple[int, ...], other: tuple[int, ...]) -> None:
     if shape != other:
-        raise DataError(
-            tr("The two arrays differ in rows or columns; bring them to one grid first."),
-            cause="shape_mismatch",
-        )
+        message = tr("The two arrays differ in rows or columns; bring them to one grid first.")
+        raise DataError(message, cause="shape_mismatch")
 
 
 def check_band_counts(names: tuple[str, str], counts: tuple[int, int]) -> None:
     if counts[0] != counts[1]:
-        raise DataError(
-            tr(
-                "{test} has {count} bands and {reference} has {reference_count}; "
-                "choose the matching ones in BANDS and REFERENCE_BANDS.",
-                test=names[0],
-                count=counts[0],
-                reference=names[1],
-                reference_count=counts[1],
-            ),
-            cause="band_count",
-            name=names[0],
+        message = tr(
+            "{test} has {count} bands and {reference} has {reference_count}; "
+            "choose the matching ones in BANDS and REFERENCE_BANDS.",
+            test=names[0],
+            count=counts[0],
+            reference=names[1],
+            reference_count=counts[1],
         )
+        raise DataError(message, cause="band_count", name=names[0])
 
 
 def check_any_valid(names: tuple[str, str], count: int) -> None:
     if count == 0:
-        raise DataError(
-            tr(
-                "{test} and {reference} have no valid pixel in common; "
-                "check their NoData, NODATA, DETECT_FILL and AREA.",
-                test=names[0],
-                reference=names[1],
-            ),
-            cause="no_common_pixels",
-            name=names[0],
+        message = tr(
+            "{test} and {reference} have no valid pixel in common; "
+            "check their NoData, NODATA, DETECT_FILL and AREA.",
+            test=names[0],
+            reference=names[1],
         )
+        raise DataError(message, cause="no_common_pixels", name=names[0])
 
 
 def estimate_scale_ratio(test: Histogram, reference: Histogram) -> float:
@@ -326,17 +312,14 @@ def is_kelvin_offset(mean: float, reference_mean: float, gain: float) -> bool:
 def check_same_scale(names: tuple[str, str], test: Histogram, reference: Histogram) -> None:
     ratio = estimate_scale_ratio(test, reference)
     if not 1 / _MAX_SCALE_RATIO < ratio < _MAX_SCALE_RATIO:
-        raise DataError(
-            tr(
-                "{test} and {reference} are on different scales, with values up to {high:.4g} and "
-                "{reference_high:.4g}; set INPUT_SCALE to the factor that converts the first, about "
-                "{ratio:.3g}, or to 1 to compare them as they are.",
-                test=names[0],
-                reference=names[1],
-                high=test.percentile(RANGE_PERCENTS[1]),
-                reference_high=reference.percentile(RANGE_PERCENTS[1]),
-                ratio=ratio,
-            ),
-            cause="different_scales",
-            name=names[0],
+        message = tr(
+            "{test} and {reference} are on different scales, with values up to {high:.4g} and "
+            "{reference_high:.4g}; set INPUT_SCALE to the factor that converts the first, about "
+            "{ratio:.3g}, or to 1 to compare them as they are.",
+            test=names[0],
+            reference=names[1],
+            high=test.percentile(RANGE_PERCENTS[1]),
+            reference_high=reference.percentile(RANGE_PERCENTS[1]),
+            ratio=ratio,
         )
+        raise DataError(message, cause="different_scales", name=names[0])
