@@ -33,7 +33,6 @@ from .timeline import Timeline, list_steps, match_days, match_times, pair_steps,
 _CANDIDATE, _REFERENCE = 0, 1
 _UNPAIRED_NOTE = phrase("Rasters that were paired with no reference, and so not scored: {count} ({names}).")
 _AFFIX_NOTE = phrase("Rasters that were paired despite a prefix or suffix: {count} ({names}).")
-
 _DATED_NOTE = phrase("Rasters of other names that were paired by their dates: {count} ({names}).")
 
 _Groups = dict[str, list[Source]]
@@ -330,8 +329,9 @@ def _check_names(candidate: str, pairing: Pairing) -> None:
     matches = match_names(list(files.values()), [item.reference.label for item in files])
     strangers = [item for item, file in files.items() if file not in matches.get(item.reference.label, [])]
     # If the references differ by more than their dates, their names may tell scenes apart.
-    names_scenes = len({strip_digits(item.reference.label) for item in pairing.items}) > 1
-    if names_scenes and len(strangers) < len(files):
+    has_scene_names = len({strip_digits(item.reference.label) for item in pairing.items}) > 1
+    are_all_strangers = len(strangers) == len(files)
+    if has_scene_names and not are_all_strangers:
         for item in strangers:
             del item.rasters[candidate]
             reason = tr(
@@ -346,7 +346,7 @@ def _check_names(candidate: str, pairing: Pairing) -> None:
     if renamed:
         note = join_with_colon(candidate, format_count_note(_DATED_NOTE, renamed))
         pairing.notes.append(note)
-        if names_scenes and len(strangers) == len(files):
+        if has_scene_names and are_all_strangers:
             pairing.findings.append(Finding(note, Severity.WARN))
 
 

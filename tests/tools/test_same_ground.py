@@ -347,6 +347,17 @@ def test_files_of_other_names_are_never_paired_by_date_in_silence(tmp_path, name
     assert ("oslo" in str(comparison.notes)) == (comparison.verdict.severity is Severity.WARN) == is_warned
 
 
+def test_files_that_match_by_name_are_not_warned_of_beside_a_stranger(tmp_path):
+    names = {"HR": ("paris_20200108", "rome_20200109"), "A": ("paris_20200108_out", "oslo_20200109")}
+    for folder, files in names.items():
+        (tmp_path / folder).mkdir()
+        for name in files:
+            write(tmp_path / folder / f"{name}.tif", COUNTS[:, :32, :32])
+    comparison = rsiqa.compare_set(folder=tmp_path, reference_folder=tmp_path / "HR", preview=False)
+    assert [row["ITEM"] for row in comparison.rows] == ["paris_20200108"]
+    assert "paired by their dates" not in str(comparison.verdict)
+
+
 @pytest.mark.parametrize("case", ["clipped in both", "strays in the input"])
 def test_a_few_clipped_pixels_cost_no_second_pass(tmp_path, monkeypatch, case):
     truth, test = COUNTS.copy(), COUNTS + 3
