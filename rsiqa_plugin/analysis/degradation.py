@@ -73,18 +73,12 @@ def write_degraded(
         path = stage_raster(staging, output)
         raster = mask_fill(raster, scale_progress(walk, 0, 0.1))
         tiling = plan_output_tiling(grid.shape, side, [TilingInput(raster, ratio, ratio)], margins)
+        read: Read = read_noisy
+        start = 0.1
         if degradation.has_artefacts:
             histograms = _compute_histograms(read_noisy, len(sigmas), tiling, scale_progress(walk, 0.1, 0.4))
-            write_derived(
-                path,
-                raster,
-                grid,
-                tiling,
-                partial(read_with_artefacts, histograms),
-                scale_progress(walk, 0.4, 1),
-            )
-        else:
-            write_derived(path, raster, grid, tiling, read_noisy, scale_progress(walk, 0.1, 1))
+            read, start = partial(read_with_artefacts, histograms), 0.4
+        write_derived(path, raster, grid, tiling, read, scale_progress(walk, start, 1))
     return list(raster.notes)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import reduce
+from operator import add
 
 from ..core.fusion.ingredients import MTF, JointMoments, Statistics
 from ..core.fusion.methods import Method, warn_of_distorted_bands
@@ -37,9 +38,7 @@ class Sharpener:
         def first_pass(rasters: list[Raster], walk: Walk) -> JointMoments:
             masked = replace(inputs, multispectral=rasters[0], pan=rasters[1])
             ingredients = masked.make_ingredients(method.low_pass)
-            return reduce(
-                JointMoments.__add__, _tile_pan(masked, walk).map(walk, ingredients.compute_moments)
-            )
+            return reduce(add, _tile_pan(masked, walk).map(walk, ingredients.compute_moments))
 
         rasters = [inputs.multispectral, inputs.pan]
         (coarse, fine), moments = mask_fill_during_pass(
@@ -96,6 +95,4 @@ def _compute_reduced_moments(inputs: FusionInputs, method: Method, walk: Walk) -
     tiling = Tiling.from_region(
         inputs.shared_region, side, readings, margins=int(WINDOW_MARGINS / inputs.ratio)
     )
-    return reduce(
-        JointMoments.__add__, tiling.map(walk, inputs.make_reduced_scale(method.low_pass).compute_moments)
-    )
+    return reduce(add, tiling.map(walk, inputs.make_reduced_scale(method.low_pass).compute_moments))

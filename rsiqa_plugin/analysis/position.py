@@ -334,15 +334,12 @@ def _choose_match(matches: list[_Match]) -> _Match:
     def compute_matched_fraction(match: _Match) -> float:
         return len(match.ties.rows) / max(match.ties.tried, 1)
 
-    def compute_spread(match: _Match) -> float:
-        return math.hypot(match.ties.down.std(), match.ties.across.std())
-
     measured = [match for match in matches if match.ties.shift is not None]
     if not measured:
         return matches[0]
     best_fraction = max(map(compute_matched_fraction, measured))
     plausible = [match for match in measured if compute_matched_fraction(match) >= best_fraction / 2]
-    return min(plausible, key=compute_spread)
+    return min(plausible, key=lambda match: math.hypot(match.ties.down.std(), match.ties.across.std()))
 
 
 def _compute_displacements(

@@ -24,7 +24,7 @@ from .colour import ColourIndexes
 from .engine import Indexes, Item, Reference
 from .standard import StandardIndexes
 
-_MAX_CANDIDATES = 11
+MAX_CROPS = 11
 
 
 class CropExtent(NamedTuple):
@@ -53,11 +53,7 @@ def choose_crop_extent(block_maps: Sequence[tuple[BlockLayout, Array]], size: in
     interest = np.ptp(planes, axis=0) if len(planes) > 1 else -planes[0]
     row, column = np.unravel_index(np.nan_to_num(interest, nan=-np.inf).argmax(), interest.shape)
     centre = np.mean([blocks.row_edges[row : row + 2], blocks.column_edges[column : column + 2]], axis=1)
-    corner = np.minimum(centre - size / 2, np.subtract(grid.shape, size))
-    top, left = corner.clip(0).astype(int).tolist()
-    return CropExtent(
-        grid, Window(top, left, top + size, left + size).intersect(Window.from_shape(grid.shape))
-    )
+    return CropExtent(grid, Window.from_shape(grid.shape).fit_square(centre, size))
 
 
 def read_crops(
@@ -80,16 +76,14 @@ def read_crops(
             pixels = conversion.apply(alignment.resample(to_layer(raster), nearest_weights).read(window))
             planes = pixels.values.astype(float)
             if isinstance(indexes, ColourIndexes):
-                planes = (
-                    indexes.choose_pooled_colouring(pair).paint(PairPixels.from_pixels(pixels, pixels)).test
-                    / 255
-                )
+                colouring = indexes.choose_pooled_colouring(pair)
+                planes = colouring.paint(PairPixels.from_pixels(pixels, pixels)).test / 255
             valid = merge_band_masks(pixels.valid)
             return planes if valid is None else np.where(valid, planes, np.nan)
 
         return read_crop(pair.test, pair.conversion), read_crop(pair.reference, Conversion())
 
-    names = candidates[:_MAX_CANDIDATES]
+    names = candidates[:MAX_CROPS]
     try:
         # All the candidates of an item are scored on one grid, in which the largest overlap holds the crop.
         overlaps = (reference.open_pair(item, name).overlap.window for name in candidates)

@@ -12,7 +12,7 @@ import numpy as np
 from ..numerics.arrays import Array
 from ..numerics.regions import mask_runs
 from .frame import measure_side, select_middle, undo_snapping
-from .picture import Box, Picture, compute_colour_distance, compute_luma
+from .picture import Box, Picture, compute_brightness, compute_colour_distance
 
 _MIN_LENGTH = 24
 _MIN_ASPECT = 3.5
@@ -103,11 +103,11 @@ def _join_strips(picture: Picture, strips: Sequence[Box]) -> list[Box]:
 def _is_gradient(picture: Picture, strip: Box) -> bool:
     colours = _sample_strip(picture, strip)
     along = np.median(colours, axis=1)
-    across = np.median(np.abs(compute_luma(colours) - compute_luma(along)[:, None]).mean(axis=1))
+    across = np.median(np.abs(compute_brightness(colours) - compute_brightness(along)[:, None]).mean(axis=1))
     # A bar with 3-D shading darkens across its width, in every row and with no change of hue.
     sides = colours[:, [0, -1]]
     hues = (sides - sides.min(axis=2, keepdims=True)) / (np.ptp(sides, axis=2, keepdims=True) + 1)
-    shading = np.percentile(np.diff(compute_luma(sides)), (15, 85))
+    shading = np.percentile(np.diff(compute_brightness(sides)), (15, 85))
     is_shaded = shading.prod() > 0 and np.median(compute_colour_distance(hues[:, 0], hues[:, 1])) < 0.1
     inner = along[len(along) // 10 : -len(along) // 10]
     span = compute_colour_distance(*np.percentile(inner, (10, 90), axis=0))

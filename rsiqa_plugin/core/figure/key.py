@@ -20,7 +20,7 @@ from ..numerics.arrays import Array
 from ..walk import check_while_waiting
 from .bar import Bar
 from .frame import Frame
-from .picture import Picture, compute_colour_distance, compute_luma, is_grey
+from .picture import Picture, compute_brightness, compute_colour_distance, is_grey
 
 _SHADES = 512
 _MAX_STEPS = 48
@@ -156,7 +156,7 @@ def _count_steps(positions: Array, colours: Array, max_steps: int) -> int:
 
 def _remove_ticks(positions: Array, colours: Array, reach: int) -> tuple[Array, Array]:
     """Drop the samples on ticks and dividers that cross the bar."""
-    brightness = compute_luma(colours)
+    brightness = compute_brightness(colours)
     windows = sliding_window_view(np.pad(brightness, reach, mode="reflect"), 2 * reach + 1)
     local_median = np.median(windows, axis=1)
     crossed = np.abs(brightness - local_median) > 12 + 2 * reach * np.median(np.abs(np.diff(brightness)))
@@ -252,7 +252,7 @@ def _compute_tolerance(noise: float) -> float:
 
 
 def _convert_to_luma_chroma(colours: Array) -> Array:
-    brightness = compute_luma(colours)
+    brightness = compute_brightness(colours)
     return np.array([brightness, *(_HUE_WEIGHT * (colours[:, channel] - brightness) for channel in (0, 2))])
 
 

@@ -72,7 +72,7 @@ class Box(NamedTuple):
         return ",".join(f"{round(edge, 1):g}" for edge in self)
 
 
-def compute_luma(colours: Array) -> Array:
+def compute_brightness(colours: Array) -> Array:
     """Return the brightness of (..., 3) colours, which JPEG preserves better than hue."""
     red, green, blue = np.moveaxis(np.asarray(colours, np.float32), -1, 0)
     return 0.299 * red + 0.587 * green + 0.114 * blue
@@ -120,7 +120,7 @@ class Picture:
 
     def measure_contrast(self, colours: Array) -> Array:
         """Return the difference in brightness from the background."""
-        return np.abs(compute_luma(colours) - compute_luma(self.background))
+        return np.abs(compute_brightness(colours) - compute_brightness(self.background))
 
     def cut(self, rows: Array, columns: Array) -> Array:
         """Return the colours in these rows and columns, padded with the background."""

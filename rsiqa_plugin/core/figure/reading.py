@@ -18,7 +18,7 @@ from ..numerics.regions import dilate, label_components
 from ..walk import check_while_waiting
 from .key import Key, Lookup, match_pixels
 from .layout import Layout
-from .picture import compute_luma, is_grey
+from .picture import compute_brightness, is_grey
 
 _SAMPLES_PER_CHUNK = 500_000
 _MAX_SAMPLES_PER_SIDE = 9
@@ -118,7 +118,7 @@ def _measure_roughness(positions: Array) -> float:
 def _detect_blank_areas(cells: _Cells, key: Key, noise: float, expected: Array | None) -> Array:
     """Mask the areas of one grey that the data meets with a jump, or where no data is `expected`."""
     grey = is_grey(cells.colours) & np.isfinite(cells.positions)
-    brightness = np.rint(compute_luma(cells.colours)).astype(int)
+    brightness = np.rint(compute_brightness(cells.colours)).astype(int)
     counts = np.bincount(brightness[grey], minlength=256)
     reach = 0 if noise < 0.5 else 3
     min_jump = max(0.06, 1.5 * key.step, 2.5 * _measure_roughness(cells.positions))

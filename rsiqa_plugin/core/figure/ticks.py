@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..numerics.arrays import Array
-from .picture import Box, Picture, compute_luma, find_spans
+from .picture import Box, Picture, compute_brightness, find_spans
 
 # In pixels.
 _TOLERANCE = 2.5
@@ -50,7 +50,7 @@ def find_inner_lines(picture: Picture, box: Box, line: float) -> list[Array]:
     reach = round(picture.size / 700) + 1
     rows = np.arange(round(box.top) - reach, round(box.bottom) + reach)
     columns = np.arange(round(box.left + line / 2), round(box.right - line / 2))
-    luma = compute_luma(picture.cut(rows, columns))
+    luma = compute_brightness(picture.cut(rows, columns))
     above, below = (luma[reach:-reach] - other for other in (luma[: -2 * reach], luma[2 * reach :]))
     thin = (np.minimum(above, below) > 10) | (np.maximum(above, below) < -10)
     # A line may be dotted, but shows in most parts of its row.

@@ -131,9 +131,9 @@ def _is_real_shift(
     if not is_doubtful or residual < _sum_unexplained_variance(unaligned) / 2:
         return True
     opposite = _drop_empty([_shift_patch(patch, (-shift[0], -shift[1])) for patch in patches])
-    return bool(opposite) and residual < _MAX_RESIDUAL_RATIO * _sum_unexplained_variance(
-        _pool_moments(opposite)
-    )
+    if not opposite:
+        return False
+    return residual < _MAX_RESIDUAL_RATIO * _sum_unexplained_variance(_pool_moments(opposite))
 
 
 def _sum_unexplained_variance(moments: PairMoments) -> float:

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from ...analysis.fusion import FusionSettings, ScoredFusion, describe_sensor, score_fusion
-from ...compare.crops import CropExtent, Crops
+from ...compare.crops import MAX_CROPS, CropExtent, Crops
 from ...compare.engine import Item
 from ...compare.files import FolderLister, get_folder_name, match_names
 from ...compare.pairing import Gap, Pairing, group_by_folder, pair_by_name, require_rasters
@@ -39,7 +39,6 @@ _MISSING = replace(
     explanation=phrase("The share of the inputs' ground that the fused raster has no data for."),
 )
 _SCORES = (*Fidelity.scores, *Qnr.scores, *MAPPED_SCORES, *Coverage.scores, _MISSING)
-_MAX_PICTURES = 11
 _MAX_WARNINGS = 2
 
 
@@ -170,7 +169,7 @@ class ScoredFusions(RankedSet):
     def read_preview(self, walk: Walk) -> Crops | None:
         item = self._choose_preview_item()
         names, scored = next(
-            self._score_item(item, self.ranking.ranked_names[:_MAX_PICTURES], walk, preview=True)
+            self._score_item(item, self.ranking.ranked_names[:MAX_CROPS], walk, preview=True)
         )
         if isinstance(scored, InputError) or scored.crops is None:
             return None

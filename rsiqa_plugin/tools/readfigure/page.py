@@ -10,6 +10,7 @@ import numpy as np
 from ...core.figure.picture import Box
 from ...core.language import tr
 from ...core.numerics.arrays import Array
+from ...core.numerics.windows import sum_over_blocks
 from ...core.score import format_value
 from ...raster.geometry.grid import Grid
 from ...report.page import Figure, Page, ScoreLine, Section, Swatch
@@ -53,8 +54,9 @@ def _draw_detected_boxes(result: FigureReading) -> Figure:
     pixels = result.layout.picture.pixels
     step = math.ceil(result.layout.picture.size / _PICTURE_SIZE)
     height, width = (side // step for side in pixels.shape[:2])
-    blocks = pixels[: height * step, : width * step].reshape(height, step, width, step, 3)
-    colours = np.moveaxis(blocks.mean(axis=(1, 3), dtype=np.float32), -1, 0) / 255
+    edges = np.arange(height + 1) * step, np.arange(width + 1) * step
+    planes = np.moveaxis(pixels[: height * step, : width * step], -1, 0).copy()
+    colours = np.divide(sum_over_blocks(planes, *edges), 255 * step**2, dtype=np.float32)
     marks = [(result.layout.frame.box, Swatch(_FRAME_COLOUR, tr("the map's frame")))]
     if result.layout.bar:
         marks.append((result.layout.bar.box, Swatch(_BAR_COLOUR, tr("the colour bar"))))

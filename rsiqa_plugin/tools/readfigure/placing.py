@@ -52,13 +52,16 @@ def read_picture(raster: Raster) -> Picture:
     for top in range(0, height, step):
         check_while_waiting()
         window = Window(top, 0, min(top + step, height), width)
-        values, valid = shown.read(window)
-        colours = np.nan_to_num(values.astype(np.float32)) * (255 / full)
-        if alpha:
-            colours = 255 + (colours - 255) * (alpha.read(window).values / np.float32(full))
+        colours, valid = shown.read(window)
+        if colours.dtype != np.uint8:
+            colours = np.nan_to_num(colours.astype(np.float32)) * (255 / full)
+        if alpha and (opacity := alpha.read(window).values).min() < full:
+            colours = 255 + (colours - np.float32(255)) * (opacity / np.float32(full))
         if valid is not None:
             colours = np.where(valid.any(axis=0), colours, 255)
-        pixels[top : top + step] = np.moveaxis(np.rint(colours).clip(0, 255), 0, -1)
+        if colours.dtype != np.uint8:
+            colours = np.rint(colours).clip(0, 255)
+        pixels[top : top + step] = np.moveaxis(colours, 0, -1)
     return Picture.from_pixels(pixels)
 
 
