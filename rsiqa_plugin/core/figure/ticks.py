@@ -14,6 +14,7 @@ _TOLERANCE = 2.5
 _MIN_WIDTH = 30
 
 _MAX_MARKS = 24
+_ROWS_PER_STRIP = 64
 
 
 def _locate_marks(is_marked: Array, reach: float) -> Array:
@@ -43,6 +44,13 @@ def find_outer_ticks(picture: Picture, box: Box, line: float) -> list[Array]:
     return sides
 
 
+def _mask_thin_lines(colours: Array, reach: int) -> Array:
+    """Mask the pixels that are darker, or brighter, than both those `reach` rows above and below."""
+    luma = compute_brightness(colours)
+    above, below = (luma[reach:-reach] - other for other in (luma[: -2 * reach], luma[2 * reach :]))
+    return (np.minimum(above, below) > 10) | (np.maximum(above, below) < -10)
+
+
 def find_inner_lines(picture: Picture, box: Box, line: float) -> list[Array]:
     """Return the rows of the inward ticks on the left and on the right, and of the lines across the box."""
     if box.width < _MIN_WIDTH + line:
@@ -50,9 +58,9 @@ def find_inner_lines(picture: Picture, box: Box, line: float) -> list[Array]:
     reach = round(picture.size / 700) + 1
     rows = np.arange(round(box.top) - reach, round(box.bottom) + reach)
     columns = np.arange(round(box.left + line / 2), round(box.right - line / 2))
-    luma = compute_brightness(picture.cut(rows, columns))
-    above, below = (luma[reach:-reach] - other for other in (luma[: -2 * reach], luma[2 * reach :]))
-    thin = (np.minimum(above, below) > 10) | (np.maximum(above, below) < -10)
+    # A few rows at a time, since the whole map as floats would take several times the picture's memory.
+    strips = (rows[top : top + _ROWS_PER_STRIP + 2 * reach] for top in range(0, len(rows), _ROWS_PER_STRIP))
+    thin = np.concatenate([_mask_thin_lines(picture.cut(strip, columns), reach) for strip in strips])
     # A line may be dotted, but shows in most parts of its row.
     parts = np.logical_or.reduceat(
         thin, np.linspace(0, len(columns) - 1, 30, endpoint=False).astype(int), axis=1

@@ -55,8 +55,9 @@ def _draw_detected_boxes(result: FigureReading) -> Figure:
     step = math.ceil(result.layout.picture.size / _PICTURE_SIZE)
     height, width = (side // step for side in pixels.shape[:2])
     edges = np.arange(height + 1) * step, np.arange(width + 1) * step
-    planes = np.moveaxis(pixels[: height * step, : width * step], -1, 0).copy()
-    colours = np.divide(sum_over_blocks(planes, *edges), 255 * step**2, dtype=np.float32)
+    colours = np.empty((3, height, width), np.float32)
+    for plane, channel in zip(colours, np.moveaxis(pixels[: height * step, : width * step], -1, 0)):
+        plane[...] = sum_over_blocks(channel, *edges) / (255 * step**2)
     marks = [(result.layout.frame.box, Swatch(_FRAME_COLOUR, tr("the map's frame")))]
     if result.layout.bar:
         marks.append((result.layout.bar.box, Swatch(_BAR_COLOUR, tr("the colour bar"))))

@@ -45,7 +45,8 @@ def read_picture(raster: Raster) -> Picture:
         message = tr("{name} is an animation; save the picture that you want as a PNG.", name=raster.name)
         raise DataError(message, cause="animation", name=raster.name)
     alpha = raster.file.alpha and Raster.from_file(raster.file, [raster.file.alpha.number], Masking())
-    shown = raster.subset(raster.display_bands)
+    # Opened anew, so that its cache is freed on return.
+    shown = Raster.from_file(raster.file, None, Masking()).subset(raster.display_bands)
     full = 65535 if raster.dtype == np.uint16 else 255
     pixels = np.empty((height, width, 3), np.uint8)
     step = max(_PIXELS_PER_CHUNK // width, 1)
