@@ -78,7 +78,7 @@ def is_drawn_in_ramp(patches: Sequence[PairPixels]) -> bool:
 
 def _count_colour_cubes(colours: Array, side: int) -> int:
     """Return how few cubes of this side in RGB hold three quarters of the colours."""
-    _, counts = np.unique(np.ravel_multi_index(colours // side, (256,) * 3), return_counts=True)
+    _, counts = np.unique(np.ravel_multi_index(tuple(colours // side), (256,) * 3), return_counts=True)
     return int(np.sort(counts)[::-1].cumsum().searchsorted(0.75 * counts.sum())) + 1
 
 
