@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from ...analysis.fusion import FusionSettings, ScoredFusion, describe_sensor, score_fusion
-from ...compare.crops import CropExtent, Crops
+from ...compare.crops import MAX_CROPS, CropExtent, Crops
 from ...compare.engine import Item
 from ...compare.files import FolderLister, get_folder_name, match_names
 from ...compare.pairing import Gap, Pairing, group_by_folder, pair_by_name, require_rasters
@@ -17,10 +17,10 @@ from ...core.coverage import Coverage
 from ...core.errors import InputError
 from ...core.findings import Finding, Severity
 from ...core.fusion.fidelity import FIDELITY, Fidelity
-from ...core.fusion.ground import MIN_GAP_SHARE
 from ...core.fusion.iq4 import MAPPED_SCORES
 from ...core.fusion.qnr import Qnr
 from ...core.fusion.ranking import warn_if_poor
+from ...core.fusion.subject import MIN_GAP_SHARE
 from ...core.language import join_with_colon, phrase, tr
 from ...core.limits import MAX_CANDIDATES
 from ...core.reference.differences import Missing
@@ -39,7 +39,6 @@ _MISSING = replace(
     explanation=phrase("The share of the inputs' ground that the fused raster has no data for."),
 )
 _SCORES = (*Fidelity.scores, *Qnr.scores, *MAPPED_SCORES, *Coverage.scores, _MISSING)
-_MAX_PICTURES = 11
 _MAX_WARNINGS = 2
 
 
@@ -76,12 +75,12 @@ def pair_fusions(
 
 
 def _index_inputs(
-    sources: list[Source], folder: str, own: re.Pattern[str], other: re.Pattern[str]
+    sources: list[Source], folder: str, word: re.Pattern[str], other: re.Pattern[str]
 ) -> dict[str, Source]:
-    """Return the inputs of one kind, by their names less their `own` word. A folder may hold both kinds."""
-    chosen = [source for source in sources if own.search(source.label) or not other.search(source.label)]
+    """Return the inputs of one kind, by their names less its `word`. A folder may hold both kinds."""
+    chosen = [source for source in sources if word.search(source.label) or not other.search(source.label)]
     return {
-        own.sub("", source.label, 1): replace(source, name=f"{get_folder_name(folder)}/{source.label}")
+        word.sub("", source.label, 1): replace(source, name=f"{get_folder_name(folder)}/{source.label}")
         for source in chosen or sources
     }
 
@@ -162,13 +161,15 @@ class ScoredFusions(RankedSet):
         best = self.ranking.best
         if best[FIDELITY.key] is not None:
             is_by_fidelity = self.ranking.score is FIDELITY
-            yield from (found for found in warn_if_poor(best) if is_by_fidelity or found.fault == "no_detail")
+            yield from (
+                finding for finding in warn_if_poor(best) if is_by_fidelity or finding.fault == "no_detail"
+            )
         yield from (Finding(warning, Severity.WARN) for warning in self._warnings[:_MAX_WARNINGS])
 
     def read_preview(self, walk: Walk) -> Crops | None:
         item = self._choose_preview_item()
         names, scored = next(
-            self._score_item(item, self.ranking.ranked_names[:_MAX_PICTURES], walk, preview=True)
+            self._score_item(item, self.ranking.ranked_names[:MAX_CROPS], walk, preview=True)
         )
         if isinstance(scored, InputError) or scored.crops is None:
             return None
