@@ -77,7 +77,7 @@ class ShippedModel(ToolboxEntry, QgsProcessingModelAlgorithm):
         """Refuse an output that is an input. The last step would too, but only after all the work."""
         for definition in self.parameterDefinitions():
             if definition.type() == "raster":
-                inputs.raster(definition.name())
+                inputs.read(definition.name())
         for destination in self.destinationParameterDefinitions():
             target = resolve_target(inputs.parameters.get(destination.name()), inputs.context)
             if target and any(is_same_file(target, path) for path in inputs.files):
@@ -108,9 +108,9 @@ class WaldProtocol(ShippedModel):
 
     def _check_files(self, inputs: Inputs) -> None:
         super()._check_files(inputs)
-        pair = open_for_wald(inputs.raster("MS"), inputs.raster("PAN"))
-        find_wald_ratio(pair, inputs.optional_number("RATIO"))
-        check_wald_bands(pair, inputs.bands("MS_BANDS"))
+        pair = open_for_wald(inputs.read("MS"), inputs.read("PAN"))
+        find_wald_ratio(pair, inputs.read("RATIO"))
+        check_wald_bands(pair, inputs.read("MS_BANDS"))
 
 
 class CheckFigure(ShippedModel):

@@ -8,7 +8,6 @@ from ...rsiqa_plugin.core.language import phrase, tr
 from ...rsiqa_plugin.core.walk import Walk, scale_progress
 from ...rsiqa_plugin.tools.acceptance.run import accept
 from ..inputs import parameters
-from ..inputs.values import Inputs
 from ..outputs.destinations import Destinations
 from ..styles.faults import style_delivery_footprints, style_faults
 from .checking import (
@@ -19,8 +18,6 @@ from .checking import (
     declare_selection,
     declare_specification,
     log_batch,
-    read_sources,
-    read_specification,
 )
 from .tool import Group, Tool, Values
 
@@ -64,6 +61,7 @@ class Accept(Tool):
     }
     TEXTS = ("VERDICT", "SUMMARY")
     UNCHECKED = ("INPUTS",)
+    FUNCTION = staticmethod(accept)
 
     def declare_parameters(self) -> list[parameters.Parameter]:
         area_help = tr("Polygons in any CRS. A place in them that no valid pixel covers fails the delivery.")
@@ -85,16 +83,6 @@ class Accept(Tool):
             *declare_review(),
             *_declare_contract(),
         ]
-
-    def read_parameters(self, inputs: Inputs) -> Values:
-        return {
-            **inputs.read_arguments(accept),
-            "sources": read_sources(inputs),
-            **read_specification(inputs),
-            "coverage": inputs.area("COVERAGE"),
-            "tile_index": inputs.points("TILE_INDEX") if inputs.is_given("TILE_INDEX") else None,
-            "checkpoints": inputs.points("CHECKPOINTS") if inputs.is_given("CHECKPOINTS") else None,
-        }
 
     def execute(self, arguments: Values, outputs: Destinations, walk: Walk) -> Values:
         acceptance = accept(**arguments, walk=scale_progress(walk, 0, 0.95))

@@ -2,26 +2,13 @@
 
 from __future__ import annotations
 
-from qgis.core import (
-    NULL,
-    QgsProcessingParameterFile,
-    QgsProcessingParameterString,
-    QgsProviderRegistry,
-    QgsVectorLayer,
-)
-from qgis.PyQt.QtCore import QDate, QDateTime, Qt
+from qgis.core import QgsProcessingParameterFile, QgsProcessingParameterString
 
 from ...rsiqa_plugin.core.language import phrase, tr
 from ...rsiqa_plugin.core.qc.decisions import Reviewed
-from ...rsiqa_plugin.core.qc.specification import SHIPPED
-from ...rsiqa_plugin.raster.open.reviews import FaultTable, is_fault_layer, not_faults_error
-from ...rsiqa_plugin.raster.source import Source
 from ...rsiqa_plugin.tools.acceptance.result import Acceptance
 from ...rsiqa_plugin.tools.screen.run import Screening
 from ..inputs import parameters
-from ..inputs.sources import crs_to_wkt, resolve_layer
-from ..inputs.validation import evaluate_property
-from ..inputs.values import Inputs
 from ..outputs.destinations import Destinations
 from .tool import Values
 
@@ -54,15 +41,6 @@ def declare_specification() -> list[parameters.Parameter]:
     ]
 
 
-def read_specification(inputs: Inputs) -> Values:
-    """Read the arguments of `inspect` and `accept` that `Inputs.read_arguments` leaves."""
-    return {
-        "specification": SHIPPED[inputs.choice("SPECIFICATION")],
-        "seams": inputs.lines("SEAMS"),
-        "decisions": _read_decisions(inputs) if inputs.is_given("DECISIONS") else None,
-    }
-
-
 def declare_review() -> list[parameters.Parameter]:
     help_text = tr(
         "The layer of faults of an earlier run. A CONFIRMED defect fails, and a DISMISSED one does not "
@@ -74,31 +52,6 @@ def declare_review() -> list[parameters.Parameter]:
 
 def count_defects(result: Reviewed) -> Values:
     return {"FIXED": result.fixed, "OPEN": result.open, "NEW": result.new}
-
-
-def _read_decisions(inputs: Inputs) -> FaultTable | str:
-    """Read every row, whatever is selected or filtered. It is not protected: OUTPUT_FAULTS may renew it."""
-    layer = resolve_layer(evaluate_property(inputs.parameters["DECISIONS"], inputs.context), inputs.context)
-    if not isinstance(layer, QgsVectorLayer):
-        return layer if isinstance(layer, str) else ""
-    if layer.providerType() in ("ogr", "delimitedtext") and not layer.isModified():
-        parts = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
-        # A GeoPackage that was given by its path alone may have other layers before the faults.
-        return parts["path"] + (f"|layername={parts['layerName']}" if parts.get("layerName") else "")
-    names = layer.fields().names()
-    if not is_fault_layer(names):
-        raise not_faults_error()
-    records = (
-        (dict(zip(names, map(_to_text, row.attributes()))), bytes(row.geometry().asWkb()))
-        for row in layer.getFeatures()
-    )
-    return FaultTable.from_records(records, crs_to_wkt(layer.crs()))
-
-
-def _to_text(value: object) -> str:
-    if isinstance(value, (QDate, QDateTime)):
-        return str(value.toString(Qt.DateFormat.ISODate))
-    return "" if value is None or value == NULL else str(value)
 
 
 def declare_fault_layer() -> parameters.Parameter:
@@ -129,13 +82,6 @@ def declare_execution() -> list[parameters.Parameter]:
         parameters.text("SCHEDULER", tr("Dask scheduler"), scheduler_help),
         parameters.switch("RESUME", tr("Reuse earlier scores"), resume_help, default=True),
     ]
-
-
-def read_sources(inputs: Inputs) -> list[Source]:
-    """Return a batch's list of rasters. One that cannot be read gets its row later, like any broken file."""
-    sources = inputs.unchecked_rasters("INPUTS")
-    inputs.files += [source.path for source in sources]
-    return sources
 
 
 def log_batch(result: Acceptance | Screening, totals: Values, outputs: Destinations) -> None:

@@ -12,10 +12,9 @@ from ...rsiqa_plugin.core.language import phrase, tr
 from ...rsiqa_plugin.core.position.checkpoints import SCORES
 from ...rsiqa_plugin.core.score import format_value
 from ...rsiqa_plugin.core.walk import Walk
-from ...rsiqa_plugin.raster.open.points import is_text_table
+from ...rsiqa_plugin.raster.open.vectors import is_text_table
 from ...rsiqa_plugin.tools.checkpoints.run import checkpoints
 from ..inputs import parameters
-from ..inputs.values import Inputs
 from ..outputs.destinations import Destinations
 from ..styles.symbols import style_arrows
 from .tool import Group, Tool, Values
@@ -38,6 +37,7 @@ class Checkpoints(Tool):
     TAGS = "accuracy,checkpoints,gcp,survey,asprs,nssda,rmse,residuals,orthophoto,position"
     SCORES = SCORES
     TEXTS = ("VERDICT", "STATEMENT")
+    FUNCTION = staticmethod(checkpoints)
 
     def declare_parameters(self) -> list[parameters.Parameter]:
         types = parameters.POINTS, parameters.TABLE
@@ -59,7 +59,7 @@ class Checkpoints(Tool):
             parameters.number("ACCURACY_CLASS", tr("Accuracy class (metres)"), class_help, minValue=0),
             parameters.crs("SURVEYED_CRS", tr("CRS of the surveyed points"), crs_help),
             parameters.crs("MEASURED_CRS", tr("CRS of the measured points"), crs_help),
-            parameters.shape_sink("OUTPUT_POINTS", tr("Residuals"), residuals_help, parameters.POINTS),
+            parameters.sink("OUTPUT_POINTS", tr("Residuals"), residuals_help, parameters.POINTS),
             parameters.report(),
             parameters.json_destination(),
         ]
@@ -69,13 +69,6 @@ class Checkpoints(Tool):
         texts = [name for name in ("SURVEYED", "MEASURED") if is_text_table(parameters.get(name))]
         stand_ins = dict.fromkeys(texts, QgsVectorLayer("Point", "", "memory"))
         return super().checkParameterValues({**parameters, **stand_ins}, context)
-
-    def read_parameters(self, inputs: Inputs) -> Values:
-        return {
-            "surveyed": inputs.points("SURVEYED"),
-            "measured": inputs.points("MEASURED"),
-            **inputs.read_arguments(checkpoints),
-        }
 
     def execute(self, arguments: Values, outputs: Destinations, walk: Walk) -> Values:
         result = checkpoints(**arguments, walk=walk)

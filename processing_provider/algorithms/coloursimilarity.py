@@ -30,7 +30,7 @@ class ColourSimilarity(ScoringTool):
     )
     TAGS = "compare,colour,color,histogram,hsv,retrieval,map,published,similarity"
     SCORES = SCORES
-    ASSESS = staticmethod(assess_colour_similarity)
+    FUNCTION = staticmethod(assess_colour_similarity)
 
     def declare_parameters(self) -> list[parameters.Parameter]:
         return [
@@ -39,7 +39,7 @@ class ColourSimilarity(ScoringTool):
         ]
 
     def read_parameters(self, inputs: Inputs) -> Values:
-        arguments = inputs.read_arguments(self.ASSESS)
+        arguments = super().read_parameters(inputs)
         styles = (("REFERENCE", arguments["reference"]), ("INPUT", arguments["source"]))
         ramps = (read_layer_ramp(inputs.layer(name), source.label) for name, source in styles)
         return {**arguments, "ramp": read_ramp(inputs, ramps)}

@@ -6,18 +6,17 @@ import os
 from collections.abc import Iterator
 from typing import ClassVar
 
-from ...rsiqa_plugin.compare.latex import write_latex
 from ...rsiqa_plugin.core.colour.ramp import Ramp
 from ...rsiqa_plugin.core.language import join_with_colon, phrase, tr
 from ...rsiqa_plugin.core.score import format_value
 from ...rsiqa_plugin.core.walk import Walk, scale_progress
 from ...rsiqa_plugin.raster.source import Source
-from ...rsiqa_plugin.tools.compareset.run import INDEXES, SetComparison, compare_set
+from ...rsiqa_plugin.tools.compareset.run import SetComparison, compare_set
 from ..inputs import parameters
 from ..inputs.ramps import read_layer_ramp
 from ..inputs.values import Inputs
 from ..outputs.destinations import Destinations
-from ..outputs.names import display_name, layer_name
+from ..outputs.names import display_name
 from .comparing import declare_colour_parameters, declare_standard_parameters, read_ramp
 from .tool import Group, Tool, Values
 
@@ -57,6 +56,7 @@ class CompareSet(Tool):
     }
     TEXTS = ("BEST_NAME", "SUMMARY")
     UNCHECKED = ("INPUTS", "BANDS", "REFERENCE_BANDS")
+    FUNCTION = staticmethod(compare_set)
 
     def declare_parameters(self) -> list[parameters.Parameter]:
         bands_help = tr("Band numbers, such as 1,2,3. If empty, all but a true alpha band.")
@@ -106,32 +106,24 @@ class CompareSet(Tool):
             parameters.make_optional(parameters.toolbox_conventions()),
             *parameters.conversion(),
             *parameters.masking(),
-            parameters.sink("OUTPUT_SUMMARY", tr("Means by candidate"), means_help, polygons=False),
+            parameters.sink("OUTPUT_SUMMARY", tr("Means by candidate"), means_help, parameters.TABLE),
             parameters.sink(
-                "OUTPUT_TABLE", tr("Scores by pair"), pairs_help, polygons=False, by_default=False
+                "OUTPUT_TABLE", tr("Scores by pair"), pairs_help, parameters.TABLE, by_default=False
             ),
             parameters.latex(),
             parameters.report(),
         ]
 
     def read_parameters(self, inputs: Inputs) -> Values:
-        sources = inputs.unchecked_rasters("INPUTS")
-        for source in sources:
+        arguments = super().read_parameters(inputs)
+        for source in arguments["sources"]:
             inputs.protect(source.path)
-        arguments = inputs.read_arguments(compare_set)
-        indexes = INDEXES[inputs.choice("INDEXES")]
-        if indexes == "colour":
+        is_colour = arguments["indexes"] == "colour"
+        if is_colour:
             arguments["ramp"] = read_ramp(inputs, _read_layer_ramps(inputs, arguments["reference"]))
-        for keyword in _STANDARD_SETTINGS if indexes == "colour" else _COLOUR_SETTINGS:
+        for keyword in _STANDARD_SETTINGS if is_colour else _COLOUR_SETTINGS:
             del arguments[keyword]
-        return {
-            **arguments,
-            "sources": sources,
-            "indexes": indexes,
-            "rank_by": arguments["rank_by"].strip(),
-            "bands": inputs.bands("BANDS"),
-            "reference_bands": inputs.bands("REFERENCE_BANDS"),
-        }
+        return {**arguments, "rank_by": arguments["rank_by"].strip()}
 
     def execute(self, arguments: Values, outputs: Destinations, walk: Walk) -> Values:
         comparison = compare_set(
@@ -140,15 +132,9 @@ class CompareSet(Tool):
         outputs.protect(comparison.files)
         outputs.log(*_format_log(comparison))
         outputs.write_documents(comparison)
-        if outputs.is_requested("OUTPUT_LATEX"):
-            write_latex(comparison, outputs.paths["OUTPUT_LATEX"])
         # Sinks come last: one in a database cannot be staged, so nothing should fail after it.
-        for key, table in comparison.tables().items():
-            name = f"OUTPUT_{key.upper()}"
-            if outputs.is_requested(name):
-                outputs.write_layer(name, table)
-                content = self.parameterDefinition(name).description()
-                outputs.name_layer(name, layer_name(_get_reference_name(arguments), content))
+        for name in ("OUTPUT_TABLE", "OUTPUT_SUMMARY"):
+            outputs.publish_layer(name, comparison, _get_reference_name(arguments))
         return {
             "BEST_NAME": comparison.best_name,
             "PAIRS": len(comparison.rows),

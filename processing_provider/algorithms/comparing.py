@@ -60,7 +60,7 @@ def declare_colour_parameters() -> list[parameters.Parameter]:
 
 def read_ramp(inputs: Inputs, layer_ramps: Iterable[Ramp | None]) -> Ramp | str | None:
     """Read RAMP. If it is empty, use the first ramp that a layer's style gives."""
-    ramp = inputs.text("RAMP").strip()
+    ramp = inputs.read("RAMP").strip()
     if not ramp:
         return next(filter(None, layer_ramps), None)
     inputs.files.append(ramp)

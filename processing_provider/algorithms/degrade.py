@@ -13,7 +13,7 @@ from ..inputs import parameters
 from ..inputs.values import Inputs
 from ..outputs.destinations import Destinations
 from ..outputs.names import display_name, layer_name
-from .tool import Group, RasterTool, Values
+from .tool import Group, Tool, Values
 
 
 def _declare_faults() -> list[parameters.Parameter]:
@@ -32,7 +32,7 @@ def _declare_faults() -> list[parameters.Parameter]:
     ]
 
 
-class Degrade(RasterTool):
+class Degrade(Tool):
     ID = "degrade"
     TITLE = phrase("Degrade a raster")
     GROUP = Group.UTILITIES
@@ -47,7 +47,7 @@ class Degrade(RasterTool):
     )
     TAGS = "blur,noise,gaussian,wald,downsample,mtf,simulate,stripes,jpeg,clipping,shift"
     NUMBERS: ClassVar = {"RATIO_USED": phrase("Resolution ratio")}
-    WRITE = staticmethod(degrade)
+    FUNCTION = staticmethod(degrade)
 
     def declare_parameters(self) -> list[parameters.Parameter]:
         blur_help = tr("The standard deviation of the Gaussian blur, in pixels of the input.")
@@ -75,9 +75,12 @@ class Degrade(RasterTool):
             parameters.raster("PAIRED_MS", tr("The input's multispectral raster"), ms_help, optional=True),
         ]
 
+    def read_parameters(self, inputs: Inputs) -> Values:
+        self._pair = inputs.read("PAIRED_PAN"), inputs.read("PAIRED_MS")
+        return super().read_parameters(inputs)
+
     def execute(self, arguments: Values, outputs: Destinations, walk: Walk) -> Values:
-        arguments = dict(arguments)
-        source, pan, multispectral = arguments["source"], arguments.pop("pan"), arguments.pop("multispectral")
+        source, (pan, multispectral) = arguments["source"], self._pair
         if pan and multispectral:
             message = tr("The input is one of the pair; give PAIRED_PAN or PAIRED_MS, not both.")
             raise ParameterError(message, cause="conflicting_parameters", name="PAIRED_MS")
@@ -87,11 +90,5 @@ class Degrade(RasterTool):
             arguments["band"] = pair.pan.bands[0].number if multispectral else None
             outputs.log(tr("The resolution ratio is {ratio:.4g}.", ratio=arguments["ratio"]))
         outputs.name_layer("OUTPUT", layer_name(display_name(source), tr("Degraded")))
-        return {**super().execute(arguments, outputs, walk), "RATIO_USED": arguments["ratio"]}
-
-    def read_parameters(self, inputs: Inputs) -> Values:
-        return {
-            "pan": inputs.optional_raster("PAIRED_PAN"),
-            "multispectral": inputs.optional_raster("PAIRED_MS"),
-            **inputs.read_arguments(degrade),
-        }
+        outputs.log(*degrade(**arguments, output=outputs.paths["OUTPUT"], walk=walk))
+        return {"RATIO_USED": arguments["ratio"]}

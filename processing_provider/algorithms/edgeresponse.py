@@ -34,7 +34,7 @@ class EdgeResponse(ScoringTool):
     )
     TAGS = "edge,slanted,resolution,sharpness,rer,mtf,fwhm,psf,lsf,esf,overshoot,target"
     SCORES = SCORES
-    ASSESS = staticmethod(assess_edge_response)
+    FUNCTION = staticmethod(assess_edge_response)
 
     def declare_parameters(self) -> list[parameters.Parameter]:
         return parameters.scene()
@@ -49,7 +49,7 @@ class EdgeResponse(ScoringTool):
         # The edges are this tool's map, and most blocks hold none.
         self.parameterDefinition("OUTPUT_SCORES").setCreateByDefault(False)
         edges_help = tr("The edges as lines, each with its own width and whether it was used.")
-        self.addParameter(parameters.shape_sink("OUTPUT_EDGES", tr("Edges"), edges_help, parameters.LINES))
+        self.addParameter(parameters.sink("OUTPUT_EDGES", tr("Edges"), edges_help, parameters.LINES))
 
     def write_extras(self, assessment: Assessment, outputs: Destinations, walk: Walk) -> Values:
         outputs.publish_layer("OUTPUT_EDGES", assessment, display_name(*assessment.sources), _style_edges)

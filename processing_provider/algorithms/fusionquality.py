@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from qgis.core import QgsProcessingOutputRasterLayer
 
-from ...rsiqa_plugin.compare.latex import write_latex
 from ...rsiqa_plugin.core.fusion import iq4
 from ...rsiqa_plugin.core.fusion.fidelity import Fidelity
 from ...rsiqa_plugin.core.fusion.ranking import SCORES, sort_by_fidelity
@@ -16,7 +15,6 @@ from ...rsiqa_plugin.results.assessment import Assessment
 from ...rsiqa_plugin.tools.fusionquality.run import assess_fusion_quality
 from ..inputs import parameters
 from ..inputs.sources import layer_output
-from ..inputs.values import Inputs
 from ..outputs.destinations import Destinations
 from ..outputs.names import display_name, layer_name
 from .scoring import ScoringTool
@@ -44,7 +42,7 @@ class FusionQuality(ScoringTool):
     )
     TAGS = "quality,pansharpening,fusion,qnr,hqnr,q4,ranking,compare"
     SCORES = (*Fidelity.scores, *(score for score in SCORES if score not in Fidelity.scores))
-    ASSESS = staticmethod(assess_fusion_quality)
+    FUNCTION = staticmethod(assess_fusion_quality)
 
     def declare_parameters(self) -> list[parameters.Parameter]:
         fused_help = tr("One or more, on one grid and in the multispectral raster's units.")
@@ -81,19 +79,16 @@ class FusionQuality(ScoringTool):
         self.addOutput(QgsProcessingOutputRasterLayer("RECOMMENDED", tr("Recommended candidate")))
         self.addOutput(QgsProcessingOutputRasterLayer("BEST", tr("Candidate with the best IQ")))
 
-    def read_parameters(self, inputs: Inputs) -> Values:
-        return {"fused": inputs.rasters("FUSED"), **inputs.read_arguments(self.ASSESS)}
-
-    def table_name(self, assessment: Assessment) -> str:
-        return layer_name(_get_multispectral_name(assessment), tr("Ranking"))
+    def publish_table(self, assessment: Assessment, outputs: Destinations) -> None:
+        outputs.publish_layer(
+            "OUTPUT_TABLE", assessment, _get_multispectral_name(assessment), content=tr("Ranking")
+        )
 
     def write_extras(self, assessment: Assessment, outputs: Destinations, walk: Walk) -> Values:
         rows = sort_by_fidelity(assessment.rows)
         for row in rows:
             scores = ", ".join(f"{key} = {format_value(row[key])}" for key in ("FIDELITY", "IQ"))
             outputs.log(f"{row['FIDELITY_RANK']}. {row['NAME']}: {scores}")
-        if outputs.is_requested("OUTPUT_LATEX"):
-            write_latex(assessment, outputs.paths["OUTPUT_LATEX"])
         subject = _get_multispectral_name(assessment)
         layers = {}
         for index, (name, row) in enumerate({"RECOMMENDED": rows[0], "BEST": assessment.rows[0]}.items()):

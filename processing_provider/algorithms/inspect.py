@@ -12,7 +12,6 @@ from ...rsiqa_plugin.inspection.engine import SCORES, Inspection
 from ...rsiqa_plugin.results.assessment import Assessment
 from ...rsiqa_plugin.tools.inspection.run import inspect
 from ..inputs import parameters
-from ..inputs.values import Inputs
 from ..outputs.destinations import Destinations
 from ..outputs.names import display_name
 from ..styles.faults import style_faults
@@ -22,7 +21,6 @@ from .checking import (
     declare_fault_layer,
     declare_review,
     declare_specification,
-    read_specification,
 )
 from .scoring import ScoringTool
 from .tool import Group, Values
@@ -47,7 +45,7 @@ class Inspect(ScoringTool):
     SCORES = SCORES
     NUMBERS = REVIEW_NUMBERS
     TEXTS = ("SUMMARY", "VERDICT", "FAULTS", "NOT_CHECKED")
-    ASSESS = staticmethod(inspect)
+    FUNCTION = staticmethod(inspect)
 
     def declare_parameters(self) -> list[parameters.Parameter]:
         block_help = tr(
@@ -70,9 +68,6 @@ class Inspect(ScoringTool):
         self.parameterDefinition("OUTPUT_SCORES").setCreateByDefault(False)
         for parameter in (declare_fault_layer(), *declare_review()):
             self.addParameter(parameter)
-
-    def read_parameters(self, inputs: Inputs) -> Values:
-        return {**inputs.read_arguments(inspect), **read_specification(inputs)}
 
     def write_extras(self, assessment: Assessment, outputs: Destinations, walk: Walk) -> Values:
         assessment = cast(Inspection, assessment)

@@ -7,13 +7,12 @@ from ...rsiqa_plugin.core.language import phrase, tr
 from ...rsiqa_plugin.core.walk import Walk
 from ...rsiqa_plugin.tools.pansharpen import pansharpen
 from ..inputs import parameters
-from ..inputs.values import Inputs
 from ..outputs.destinations import Destinations
 from ..outputs.names import display_name, layer_name
-from .tool import Group, RasterTool, Values
+from .tool import Group, Tool, Values
 
 
-class Pansharpen(RasterTool):
+class Pansharpen(Tool):
     ID = "pansharpen"
     TITLE = phrase("Pan-sharpen")
     GROUP = Group.PANSHARPENING
@@ -27,7 +26,7 @@ class Pansharpen(RasterTool):
         ),
     )
     TAGS = "pansharpening,fusion,brovey,ihs,pca,gram-schmidt,hpf,glp,gsa,bdsd,bt-h,hpm"
-    WRITE = staticmethod(pansharpen)
+    FUNCTION = staticmethod(pansharpen)
 
     def declare_parameters(self) -> list[parameters.Parameter]:
         return [
@@ -44,10 +43,8 @@ class Pansharpen(RasterTool):
             parameters.raster_destination("OUTPUT", tr("Fused"), tr("A GeoTIFF."), optional=False),
         ]
 
-    def read_parameters(self, inputs: Inputs) -> Values:
-        return {**inputs.read_arguments(pansharpen), "method": METHODS[inputs.choice("METHOD")].key}
-
     def execute(self, arguments: Values, outputs: Destinations, walk: Walk) -> Values:
         fused = tr("fused by {method}", method=tr(find_method(arguments["method"]).label))
         outputs.name_layer("OUTPUT", layer_name(display_name(arguments["multispectral"]), fused))
-        return super().execute(arguments, outputs, walk)
+        outputs.log(*pansharpen(**arguments, output=outputs.paths["OUTPUT"], walk=walk))
+        return {}

@@ -34,6 +34,7 @@ class ReadFigure(Tool):
     TAGS = "figure,picture,digitise,digitize,colour bar,colorbar,published,map,values,png,jpeg"
     NUMBERS: ClassVar = {"READ_FRACTION": phrase("Share read")}
     TEXTS = ("SUMMARY",)
+    FUNCTION = staticmethod(read_figure)
 
     def declare_parameters(self) -> list[parameters.Parameter]:
         first_help = tr("Where a pointed end starts, if it has one. It may be the larger of the two values.")
@@ -63,19 +64,13 @@ class ReadFigure(Tool):
         ]
 
     def read_parameters(self, inputs: Inputs) -> Values:
-        ramp = inputs.text("RAMP").strip()
+        arguments = super().read_parameters(inputs)
+        ramp = arguments["ramp"].strip()
         if ramp:
             inputs.files.append(ramp)
-        extent, crs = inputs.extent("EXTENT")
-        return {
-            **inputs.read_arguments(read_figure),
-            "extent": extent,
-            "crs": crs,
             # Figures are drawn in the scientific ramps, which QGIS's of the same names only resemble.
-            "ramp": (find_builtin_ramp(ramp) or find_named_ramp(ramp) or ramp) if ramp else None,
-            "frame": inputs.number_list("FRAME"),
-            "colour_bar": inputs.number_list("COLOUR_BAR"),
-        }
+            ramp = find_builtin_ramp(ramp) or find_named_ramp(ramp) or ramp
+        return {**arguments, "ramp": ramp or None, "crs": inputs.read_extent_crs("EXTENT")}
 
     def execute(self, arguments: Values, outputs: Destinations, walk: Walk) -> Values:
         paths = outputs.paths

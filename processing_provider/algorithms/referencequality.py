@@ -28,7 +28,7 @@ class ReferenceQuality(ScoringTool):
     )
     TAGS = "quality,compare,ssim,psnr,rmse,sam,ergas,scc,q2n,uiqi,difference,wald,shift,gain,offset"
     SCORES = SCORES
-    ASSESS = staticmethod(assess_reference_quality)
+    FUNCTION = staticmethod(assess_reference_quality)
 
     def declare_parameters(self) -> list[parameters.Parameter]:
         return [

@@ -35,7 +35,7 @@ class Registration(ScoringTool):
     )
     TAGS = "coregistration,co-registration,geolocation,accuracy,shift,offset,align,tie points,ce90,rmse"
     SCORES = SCORES
-    ASSESS = staticmethod(assess_registration)
+    FUNCTION = staticmethod(assess_registration)
 
     def declare_parameters(self) -> list[parameters.Parameter]:
         band_help = tr(
@@ -72,7 +72,7 @@ class Registration(ScoringTool):
         )
         parts_help = tr("Outlines of the ground that is displaced against the rest, each with its DX and DY.")
         for parameter in (
-            parameters.shape_sink("OUTPUT_POINTS", tr("Tie points"), points_help, parameters.POINTS),
+            parameters.sink("OUTPUT_POINTS", tr("Tie points"), points_help, parameters.POINTS),
             parameters.raster_destination(
                 "OUTPUT_ALIGNED", tr("Aligned raster"), aligned_help, by_default=False
             ),

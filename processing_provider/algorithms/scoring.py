@@ -15,7 +15,7 @@ from ...rsiqa_plugin.results.export import write_block_raster
 from ..inputs import parameters
 from ..inputs.values import Inputs
 from ..outputs.destinations import Destinations
-from ..outputs.names import display_name, layer_name, score_layer_name
+from ..outputs.names import display_name, score_layer_name
 from ..outputs.zones import read_zones, write_zones
 from ..styles.scores import style_blocks, style_raster
 from .tool import Tool, Values
@@ -24,9 +24,8 @@ _SCORING_SHARE = 0.95
 
 
 class ScoringTool(Tool):
-    """A tool whose parameters are the arguments of one `assess_` function."""
+    """A tool whose function returns an `Assessment`."""
 
-    ASSESS: ClassVar[staticmethod[..., Assessment]]
     TEXTS: ClassVar[tuple[str, ...]] = ("SUMMARY",)
 
     def shortHelpString(self) -> str:
@@ -42,11 +41,9 @@ class ScoringTool(Tool):
             self.addParameter(parameter)
 
     def read_parameters(self, inputs: Inputs) -> Values:
-        return inputs.read_arguments(self.ASSESS)
-
-    def read_shared_parameters(self, inputs: Inputs) -> None:
         self._zones = read_zones(inputs.features("ZONES")) if inputs.is_given("ZONES") else None
         self.zone_fields = tuple(self._zones.fields.names()) if self._zones else ()
+        return super().read_parameters(inputs)
 
     def execute(self, arguments: Values, outputs: Destinations, walk: Walk) -> Values:
         wants_zones = outputs.is_requested("OUTPUT_ZONES")
@@ -56,7 +53,7 @@ class ScoringTool(Tool):
             raise ParameterError(message, cause="missing_zones", name="ZONES")
         if self._zones is not None and not wants_zones:
             outputs.log(tr("ZONES is not used, since OUTPUT_ZONES was not asked for."))
-        assessment = self.ASSESS(
+        assessment = self.FUNCTION(
             **arguments,
             blocks=True,  # the verdict rests on them, and must not depend on the outputs
             preview=outputs.is_requested("OUTPUT_HTML"),
@@ -66,19 +63,17 @@ class ScoringTool(Tool):
         outputs.write_documents(assessment)
         # Layers come last: one in a database cannot be staged, so nothing should fail after it.
         _write_blocks(assessment, outputs)
-        if outputs.is_requested("OUTPUT_TABLE"):
-            outputs.write_layer("OUTPUT_TABLE", assessment.tables()["table"])
+        self.publish_table(assessment, outputs)
         if self._zones is not None and wants_zones:
             write_zones(self._zones, assessment, outputs, "OUTPUT_ZONES")
-        outputs.name_layer("OUTPUT_TABLE", self.table_name(assessment))
         return {
             **assessment.scores,
             "SUMMARY": next(iter(assessment.verdict.sentences), ""),
             **self.write_extras(assessment, outputs, scale_progress(walk, _SCORING_SHARE, 1)),
         }
 
-    def table_name(self, assessment: Assessment) -> str:
-        return layer_name(display_name(*assessment.sources), tr("Table"))
+    def publish_table(self, assessment: Assessment, outputs: Destinations) -> None:
+        outputs.publish_layer("OUTPUT_TABLE", assessment, display_name(*assessment.sources))
 
     def write_extras(self, assessment: Assessment, outputs: Destinations, walk: Walk) -> Values:
         """Write the outputs that only this tool has, and return their values."""
@@ -99,7 +94,7 @@ def _declare_shared_parameters() -> list[parameters.Parameter]:
         # Off by default, since its last pixels overhang the image, unlike the score layer's blocks.
         parameters.raster_destination("OUTPUT_RASTER", tr("Block raster"), raster_help, by_default=False),
         parameters.sink("OUTPUT_SCORES", tr("Score layer"), blocks_help),
-        parameters.sink("OUTPUT_TABLE", tr("Table"), table_help, polygons=False, by_default=False),
+        parameters.sink("OUTPUT_TABLE", tr("Table"), table_help, parameters.TABLE, by_default=False),
         parameters.report(),
         parameters.sink("OUTPUT_ZONES", tr("Zone scores"), zone_scores_help),
     ]

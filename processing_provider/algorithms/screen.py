@@ -14,7 +14,7 @@ from ..inputs import parameters
 from ..inputs.values import Inputs
 from ..outputs.destinations import Destinations
 from ..styles.faults import style_archive_footprints
-from .checking import declare_execution, declare_selection, log_batch, read_sources
+from .checking import declare_execution, declare_selection, log_batch
 from .tool import Group, Tool, Values
 
 
@@ -37,28 +37,26 @@ class Screen(Tool):
     TAGS = "batch,folder,archive,drone,cloud,rank,acceptance,quality control,dask,footprint"
     TEXTS = ("SUMMARY",)
     UNCHECKED = ("INPUTS", "BANDS")
+    FUNCTION = staticmethod(screen)
 
     def declare_parameters(self) -> list[parameters.Parameter]:
         threshold_help = tr("If empty, this is not checked.")
-        min_quality = parameters.number("MIN_QUALITY", tr("Lowest quality"), threshold_help, minValue=0)
-        min_quality.setDefaultValue(POOR_QUALITY)
         cloud_help = tr(
             "Cloud, haze and shadow together, as a share of the raster's data within the area. If empty, "
             "this is not checked."
         )
-        max_cloud = parameters.number(
-            "MAX_CLOUD", tr("Most cloud (0 to 1)"), cloud_help, minValue=0, maxValue=1
-        )
-        max_cloud.setDefaultValue(MAX_CLOUD)
         clear_help = tr(
             "The share of the area that a raster must cover, free of cloud, haze, shadow and NoData. "
             "If empty, this is not checked."
         )
         bands_help = tr("Band numbers, such as 1,2,3. If empty, all but a true alpha band.")
         footprints_help = tr("A row for each raster, with a polygon in WGS 84 if it is georeferenced.")
+        share = {"minValue": 0, "maxValue": 1}
         return [
             *declare_selection(tr("Rasters to screen, instead of a folder or besides it.")),
-            min_quality,
+            parameters.number(
+                "MIN_QUALITY", tr("Lowest quality"), threshold_help, POOR_QUALITY, optional=True, minValue=0
+            ),
             parameters.number("MAX_BLUR", tr("Most blur (pixels)"), threshold_help, minValue=0),
             parameters.number("MIN_SNR", tr("Lowest signal-to-noise ratio"), threshold_help, minValue=0),
             parameters.text("BANDS", tr("Bands"), bands_help),
@@ -69,10 +67,10 @@ class Screen(Tool):
             parameters.report(),
             *parameters.mask(),
             parameters.area(),
-            max_cloud,
             parameters.number(
-                "MIN_CLEAR", tr("Lowest clear fraction (0 to 1)"), clear_help, minValue=0, maxValue=1
+                "MAX_CLOUD", tr("Most cloud (0 to 1)"), cloud_help, MAX_CLOUD, optional=True, **share
             ),
+            parameters.number("MIN_CLEAR", tr("Lowest clear fraction (0 to 1)"), clear_help, **share),
         ]
 
     def initAlgorithm(self, configuration: Values | None = None) -> None:
@@ -82,13 +80,12 @@ class Screen(Tool):
 
     def read_parameters(self, inputs: Inputs) -> Values:
         # A threshold has its default if it is left out, and is not checked if it is left empty.
-        names = ("MIN_QUALITY", "MAX_CLOUD")
-        return {
-            **inputs.read_arguments(screen),
-            "sources": read_sources(inputs),
-            "bands": inputs.bands("BANDS"),
-            **{name.lower(): inputs.optional_number(name) for name in names if name in inputs.parameters},
-        }
+        emptied = [
+            name
+            for name in ("MIN_QUALITY", "MAX_CLOUD")
+            if name in inputs.parameters and not inputs.is_given(name)
+        ]
+        return {**super().read_parameters(inputs), **dict.fromkeys(map(str.lower, emptied))}
 
     def execute(self, arguments: Values, outputs: Destinations, walk: Walk) -> Values:
         screening = screen(**arguments, walk=scale_progress(walk, 0, 0.95))

@@ -86,6 +86,8 @@ class Tool(ToolboxEntry, QgsProcessingAlgorithm):
     HELP: ClassVar[tuple[str, ...]]
     """Paragraphs; the first is the tooltip."""
     TAGS: ClassVar[str]
+    FUNCTION: ClassVar[staticmethod[..., Any]]
+    """The tool's function, whose arguments are named after the parameters."""
     SCORES: ClassVar[tuple[Score, ...]] = ()
     """Each is a number output."""
     NUMBERS: ClassVar[Mapping[str, str]] = {}
@@ -102,10 +104,7 @@ class Tool(ToolboxEntry, QgsProcessingAlgorithm):
 
     def read_parameters(self, inputs: Inputs) -> Values:
         """Return the tool's arguments as plain values. This runs on the thread that owns the layers."""
-        raise NotImplementedError
-
-    def read_shared_parameters(self, inputs: Inputs) -> None:
-        """Store the parameters that a family of tools needs besides the arguments of its function."""
+        return inputs.read_arguments(self.FUNCTION)
 
     def execute(self, arguments: Values, outputs: Destinations, walk: Walk) -> Values:
         """Run the tool and return its number outputs."""
@@ -157,7 +156,6 @@ class Tool(ToolboxEntry, QgsProcessingAlgorithm):
             # A model's steps are run without `checkParameterValues`.
             check_numbers(self, parameters, context)
             self._arguments = self.read_parameters(inputs)
-            self.read_shared_parameters(inputs)
             for layer in list_model_inputs(context):
                 inputs.protect(layer)
             self._files = inputs.files
@@ -196,13 +194,3 @@ class Tool(ToolboxEntry, QgsProcessingAlgorithm):
             raise QgsProcessingException(message) from None
         feedback.setProgress(100)
         return {**numbers, **outputs.results}
-
-
-class RasterTool(Tool):
-    """A tool whose parameters are the arguments of one function that writes OUTPUT and returns notes."""
-
-    WRITE: ClassVar[staticmethod[..., list[str]]]
-
-    def execute(self, arguments: Values, outputs: Destinations, walk: Walk) -> Values:
-        outputs.log(*self.WRITE(**arguments, output=outputs.paths["OUTPUT"], walk=walk))
-        return {}

@@ -28,7 +28,7 @@ class Wnss(ScoringTool):
     )
     TAGS = "quality,noise,blur,sharpness,snr,mtf,wavelet,no-reference"
     SCORES = SCORES
-    ASSESS = staticmethod(assess_wnss)
+    FUNCTION = staticmethod(assess_wnss)
 
     def declare_parameters(self) -> list[parameters.Parameter]:
         block_help = tr("The side of the blocks in the quality map. It does not change the headline scores.")

@@ -110,14 +110,14 @@ def band(name: str, label: str, layer: str, explanation: str) -> Parameter:
     return add_help(QgsProcessingParameterBand(name, label, None, layer, optional=True), explanation)
 
 
-def number(name: str, label: str, explanation: str, default: float | None = None, **limits: Any) -> Parameter:
+def number(
+    name: str, label: str, explanation: str, default: float | None = None, **options: Any
+) -> Parameter:
     """Declare a number: an integer if `default` is one, and optional if there is no default."""
     types = QgsProcessingParameterNumber.Type
     number_type = types.Integer if isinstance(default, int) else types.Double
-    parameter = QgsProcessingParameterNumber(
-        name, label, number_type, default, optional=default is None, **limits
-    )
-    return add_help(parameter, explanation)
+    options.setdefault("optional", default is None)
+    return add_help(QgsProcessingParameterNumber(name, label, number_type, default, **options), explanation)
 
 
 def switch(name: str, label: str, explanation: str, *, default: bool = False) -> Parameter:
@@ -252,16 +252,12 @@ def raster_destination(
 
 
 def sink(
-    name: str, label: str, explanation: str, *, polygons: bool = True, by_default: bool = True
+    name: str, label: str, explanation: str, layer_type: Any = POLYGONS, *, by_default: bool = True
 ) -> Parameter:
-    """Declare an output of polygons, or else a table."""
-    parameter = shape_sink(name, label, explanation, POLYGONS if polygons else TABLE)
-    parameter.setCreateByDefault(by_default)
-    return parameter
-
-
-def shape_sink(name: str, label: str, explanation: str, layer_type: Any) -> Parameter:
-    return add_help(QgsProcessingParameterFeatureSink(name, label, layer_type, optional=True), explanation)
+    parameter = QgsProcessingParameterFeatureSink(
+        name, label, layer_type, optional=True, createByDefault=by_default
+    )
+    return add_help(parameter, explanation)
 
 
 def latex() -> Parameter:

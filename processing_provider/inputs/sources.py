@@ -20,11 +20,12 @@ from qgis.core import (
     QgsProviderRegistry,
     QgsRasterLayer,
 )
+from qgis.PyQt.QtCore import QByteArray, QDate, QDateTime, Qt, QTime
 
 from ...rsiqa_plugin.core.errors import ReadError, RsiqaError
 from ...rsiqa_plugin.core.language import tr
 from ...rsiqa_plugin.raster.open.dataset import list_dataset_files, open_dataset
-from ...rsiqa_plugin.raster.open.points import Points
+from ...rsiqa_plugin.raster.open.vectors import Points
 from ...rsiqa_plugin.raster.products import detect_product
 from ...rsiqa_plugin.raster.source import NoDataRange, Source
 from .validation import as_list, check_numbers, evaluate_property, is_set
@@ -143,12 +144,18 @@ def crs_to_wkt(crs: QgsCoordinateReferenceSystem) -> str:
 def copy_points(source: Any) -> Points:
     """Copy the features of a vector layer or of a Processing source."""
     features, columns = list(source.getFeatures()), source.fields().names()
-    rows = tuple(
-        {key: value if isinstance(value, (str, int, float)) else None for key, value in zip(columns, feature)}
-        for feature in features
-    )
+    rows = tuple(dict(zip(columns, map(to_python, feature))) for feature in features)
     shapes = tuple(bytes(point.geometry().asWkb()) if point.hasGeometry() else None for point in features)
     return Points(rows, shapes, crs_to_wkt(source.sourceCrs()), source.sourceName())
+
+
+def to_python(value: Any) -> Any:
+    """Return an attribute's value without Qt's types. A date or a time becomes ISO 8601."""
+    if hasattr(value, "isNull") and value.isNull():
+        return None
+    if isinstance(value, (QDate, QTime, QDateTime)):
+        return value.toString(Qt.DateFormat.ISODateWithMs).replace(".000", "")
+    return bytes(value) if isinstance(value, QByteArray) else value
 
 
 def _close_range(limit: float, open_end: float) -> float:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from inspect import signature
 from typing import Any
 
@@ -27,11 +28,15 @@ from qgis.core import (
 )
 
 from ...rsiqa_plugin.core.errors import InputError, ReadError
+from ...rsiqa_plugin.core.fusion.methods import METHODS
 from ...rsiqa_plugin.core.fusion.sensors import SENSORS
 from ...rsiqa_plugin.core.language import phrase, tr
-from ...rsiqa_plugin.raster.open.points import Points, is_text_table
+from ...rsiqa_plugin.core.qc.specification import SHIPPED
+from ...rsiqa_plugin.raster.open.reviews import FaultTable, is_fault_layer, not_faults_error
+from ...rsiqa_plugin.raster.open.vectors import Points, is_text_table
 from ...rsiqa_plugin.raster.source import Area, Lines, Masking, Source
 from ...rsiqa_plugin.raster.write.geopackage import list_vector_files, read_layer_name
+from ...rsiqa_plugin.tools.compareset.run import INDEXES
 from ..outputs.names import apply_layer_name
 from .sources import (
     bypasses_qgis,
@@ -46,7 +51,14 @@ from .validation import as_list, evaluate_property, is_set, parse_bands
 
 _BARE_EXTENT = re.compile(r"[-+\d.eE, ]+(\[\s*\])?")
 # The parameters whose arguments have other names than their own in lower case.
-_ARGUMENT_NAMES = {"INPUT": "source", "MS": "multispectral", "MS_BANDS": "bands"}
+_ARGUMENT_NAMES = {"INPUT": "source", "INPUTS": "sources", "MS": "multispectral", "MS_BANDS": "bands"}
+# The argument that each option of a list stands for.
+_CHOICES: dict[str, Sequence[str]] = {
+    "SENSOR": [sensor.name for sensor in SENSORS],
+    "METHOD": [method.key for method in METHODS],
+    "SPECIFICATION": SHIPPED,
+    "INDEXES": INDEXES,
+}
 _FILE_TYPES = ("raster", "vector", "source", "layer", "multilayer", "file")
 _NO_POLYGONS = phrase("{name} cannot be opened; choose a layer of polygons.")
 _NO_LINES = phrase("{name} cannot be opened; choose a layer of lines or polygons.")
@@ -68,36 +80,53 @@ class Inputs:
         """Every vector layer that was read so far, as its file or database and its table."""
 
     def read_arguments(self, function: Callable[..., Any]) -> dict[str, Any]:
-        """Read the parameters that `function` has arguments for, such as BLOCK_SIZE for `block_size`.
-
-        The tool itself reads its other choices, extents, vector layers and lists of rasters.
-        """
+        """Read the parameters that `function` has arguments for, such as BLOCK_SIZE for `block_size`."""
         keywords = signature(function).parameters
         arguments = {}
         for definition in self.algorithm.parameterDefinitions():
             name = definition.name()
             keyword = _ARGUMENT_NAMES.get(name, name.lower())
-            if keyword in keywords and (read := self._choose_reader(definition)):
-                arguments[keyword] = read(name)
-        if "sensor" in keywords:
-            arguments["sensor"] = SENSORS[self.choice("SENSOR")].name
+            # AREA is a part of the masking.
+            if keyword in keywords and name != "AREA" and not definition.isDestination():
+                arguments[keyword] = self.read(name)
         if "masking" in keywords:
-            arguments["masking"] = self.masking()
+            arguments["masking"] = self._read_masking()
         return arguments
 
-    def _choose_reader(self, definition: Any) -> Callable[[str], Any] | None:
+    def read(self, name: str) -> Any:
+        """Return a parameter as the tools' functions take it. None stands for one that was left out."""
+        definition = self.algorithm.parameterDefinition(name)
+        if definition is None:
+            return None
         kind = definition.type()
-        if kind == "raster":
-            return self.optional_raster if definition.flags() & definition.Flag.FlagOptional else self.raster
-        if kind == "band":
-            return self.bands if definition.allowMultiple() else self.band
-        if kind == "number" and definition.defaultValue() is None:
-            return self.optional_number
-        if kind == "number":
-            return self.integer if definition.dataType() == definition.Type.Integer else self.number
-        if kind == "file":
-            return self.text if definition.behavior() == definition.Behavior.Folder else self.file
-        return {"boolean": self.switch, "string": self.text, "field": self.text, "crs": self.crs}.get(kind)
+        if kind == "file" and definition.behavior() == definition.Behavior.Folder:
+            kind = "string"
+        is_optional = definition.flags() & definition.Flag.FlagOptional and definition.defaultValue() is None
+        if is_optional and kind not in ("string", "field", "crs", "multilayer") and not self.is_given(name):
+            return None
+        if name in ("AREA", "COVERAGE"):
+            return Area(*_copy_geometries(self.features(name)))
+        if name == "SEAMS":
+            return Lines(*_copy_geometries(self.features(name, _NO_LINES)))
+        if name in _CHOICES:
+            return _CHOICES[name][self._read_as("Enum", name)]
+        # By a parameter's name, or else by its type.
+        readers: dict[str, Callable[[str], Any]] = {
+            **dict.fromkeys(("BANDS", "REFERENCE_BANDS", "band"), self._read_bands),
+            **dict.fromkeys(("CLOUD_VALUES", "FRAME", "COLOUR_BAR"), self._read_number_list),
+            **dict.fromkeys(("string", "field"), self._read_text),
+            "DECISIONS": self._read_decisions,
+            "INPUTS": self._read_batch,
+            "boolean": partial(self._read_as, "Boolean"),
+            "crs": self._read_crs,
+            "extent": self._read_extent,
+            "file": self._read_file,
+            "multilayer": self._read_rasters,
+            "number": self._read_number,
+            "raster": self._read_raster,
+            "source": self._read_points,
+        }
+        return readers[name if name in readers else kind](name)
 
     def _read_as(self, type_name: str, name: str) -> Any:
         return getattr(self.algorithm, f"parameterAs{type_name}")(self.parameters, name, self.context)
@@ -119,19 +148,22 @@ class Inputs:
     def _bypasses_qgis(self, value: Any) -> bool:
         return isinstance(value, str) and bypasses_qgis(value) and not self._is_in_project(value)
 
-    def raster(self, name: str) -> Source:
+    def _read_raster(self, name: str) -> Source:
         layer = self.layer(name)
         if layer is None:
             return self._register(source_from_address(str(self._evaluate(name))))
         return self._register(apply_layer_name(source_from_layer(layer), self.context))
 
-    def optional_raster(self, name: str) -> Source | None:
-        return self.raster(name) if self.is_given(name) else None
+    def _read_rasters(self, name: str) -> list[Source]:
+        return [self._register(source) for source in self._list_rasters(name)]
 
-    def rasters(self, name: str) -> list[Source]:
-        return [self._register(source) for source in self.unchecked_rasters(name)]
+    def _read_batch(self, name: str) -> list[Source]:
+        """A raster that cannot be read gets its row later, like any broken file."""
+        sources = self._list_rasters(name)
+        self.files += [source.path for source in sources]
+        return sources
 
-    def unchecked_rasters(self, name: str) -> list[Source]:
+    def _list_rasters(self, name: str) -> list[Source]:
         """Return every raster given, readable or not. Files are not opened, since there may be thousands."""
         sources = []
         # One at a time, since QGIS silently drops from a list what it cannot load.
@@ -177,77 +209,57 @@ class Inputs:
             uri = QgsDataSourceUri(layer.source())
             self.tables.append((uri.database(), uri.table()))
 
-    def integer(self, name: str) -> int:
-        return int(self._read_as("Int", name))
+    def _read_number(self, name: str) -> float:
+        definition = self.algorithm.parameterDefinition(name)
+        return self._read_as("Int" if definition.dataType() == definition.Type.Integer else "Double", name)
 
-    def number(self, name: str) -> float:
-        return float(self._read_as("Double", name))
-
-    def optional_number(self, name: str) -> float | None:
-        return self.number(name) if self.is_given(name) else None
-
-    def text(self, name: str) -> str:
+    def _read_text(self, name: str) -> str:
         return str(self._read_as("String", name) or "")
 
-    def number_list(self, name: str) -> str | None:
+    def _read_number_list(self, name: str) -> str | None:
         """Return several numbers as one text, which a script may give as a list."""
         return ",".join(str(item) for item in as_list(self._evaluate(name))).strip() or None
 
-    def extent(self, name: str) -> tuple[tuple[float, ...] | None, str]:
-        """Return xmin, xmax, ymin and ymax, with their CRS if they have one."""
-        if not self.is_given(name):
-            return None, ""
+    def _read_crs(self, name: str) -> str:
+        return crs_to_wkt(self._read_as("Crs", name)) if self.is_given(name) else ""
+
+    def _read_extent(self, name: str) -> tuple[float, ...]:
         box = self._read_as("Extent", name)
-        edges = box.xMinimum(), box.xMaximum(), box.yMinimum(), box.yMaximum()
+        return box.xMinimum(), box.xMaximum(), box.yMinimum(), box.yMaximum()
+
+    def read_extent_crs(self, name: str) -> str:
         value = self._evaluate(name)
         # QGIS would give bare numbers the project's CRS, which says nothing about a figure.
         is_bare = type(value) is QgsRectangle or (isinstance(value, str) and _BARE_EXTENT.fullmatch(value))
-        return edges, "" if is_bare else crs_to_wkt(self._read_as("ExtentCrs", name))
+        return "" if is_bare or not is_set(value) else crs_to_wkt(self._read_as("ExtentCrs", name))
 
-    def crs(self, name: str) -> str:
-        return crs_to_wkt(self._read_as("Crs", name)) if self.is_given(name) else ""
-
-    def switch(self, name: str) -> bool:
-        return bool(self._read_as("Boolean", name))
-
-    def choice(self, name: str) -> int:
-        return int(self._read_as("Enum", name))
-
-    def bands(self, name: str) -> list[int] | None:
-        """Return the band numbers in a text such as "1,2,3", or a list."""
-        return parse_bands(name, self._evaluate(name)) or None
-
-    def band(self, name: str) -> int | None:
+    def _read_bands(self, name: str) -> list[int] | int | None:
+        """Return the band numbers in a text such as "1,2,3", or the only one if the parameter takes one."""
+        definition, value = self.algorithm.parameterDefinition(name), self._evaluate(name)
+        if definition.type() != "band" or definition.allowMultiple():
+            return parse_bands(name, value) or None
         # The dialog gives -1 for a band that is not set.
-        numbers = None if self._evaluate(name) == -1 else self.bands(name)
-        return numbers[0] if numbers else None
+        return None if value == -1 else next(iter(parse_bands(name, value)), None)
 
-    def masking(self) -> Masking:
-        has_mask = self.algorithm.parameterDefinition("MASK") is not None
-        return Masking(
-            self.area("AREA"),
-            self.optional_number("NODATA"),
-            self.switch("DETECT_FILL"),
-            self.optional_raster("MASK") if has_mask else None,
-            (has_mask and self.number_list("CLOUD_VALUES")) or "",
-        )
+    def _read_masking(self) -> Masking:
+        names = ("AREA", "NODATA", "DETECT_FILL", "MASK", "CLOUD_VALUES")
+        return Masking(**{name.lower(): self.read(name) for name in names})
 
-    def file(self, name: str) -> str | None:
-        if not self.is_given(name):
-            return None
+    def _read_file(self, name: str) -> str:
         path = os.path.abspath(self._read_as("File", name))
         self.files.append(path)
         return path
 
     def features(self, name: str, failure: str = _NO_POLYGONS) -> QgsProcessingFeatureSource:
-        """Open a vector layer, and protect it. `failure` is the message if it does not open."""
+        """Open a vector layer, invalid shapes and all, and protect it. `failure` is the error's text."""
         source = self._read_as("Source", name)
         if source is None:
             raise ReadError(tr(failure, name=name), cause="cannot_open", name=name)
         self.protect(resolve_layer(self._evaluate(name), self.context))
+        source.setInvalidGeometryCheck(QgsFeatureRequest.InvalidGeometryCheck.GeometryNoCheck)
         return source
 
-    def points(self, name: str) -> Points | str:
+    def _read_points(self, name: str) -> Points | str:
         """Return a layer's points. A text file goes by its path, since QGIS misreads one with a title row."""
         value = self._evaluate(name)
         if is_text_table(value):
@@ -255,17 +267,23 @@ class Inputs:
             return str(value)
         return copy_points(self.features(name, _NO_POINTS))
 
-    def lines(self, name: str) -> Lines | None:
-        return Lines(*_copy_geometries(self.features(name, _NO_LINES))) if self.is_given(name) else None
-
-    def area(self, name: str) -> Area | None:
-        return Area(*_copy_geometries(self.features(name))) if self.is_given(name) else None
+    def _read_decisions(self, name: str) -> FaultTable | str:
+        """Read every row, whatever is selected or filtered. OUTPUT_FAULTS may replace this input."""
+        layer = resolve_layer(self._evaluate(name), self.context)
+        if not isinstance(layer, QgsVectorLayer):
+            return layer if isinstance(layer, str) else ""
+        if layer.providerType() in ("ogr", "delimitedtext") and not layer.isModified():
+            parts = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
+            # A GeoPackage that was given by its path alone may have other layers before the faults.
+            return parts["path"] + (f"|layername={parts['layerName']}" if parts.get("layerName") else "")
+        if not is_fault_layer(layer.fields().names()):
+            raise not_faults_error()
+        return FaultTable.from_layer(copy_points(layer))
 
 
 def _copy_geometries(source: QgsProcessingFeatureSource) -> tuple[tuple[bytes, ...], str]:
     """Return a layer's geometries as WKB, and their CRS."""
-    skip_checks = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
-    features = source.getFeatures(QgsFeatureRequest().setNoAttributes(), skip_checks)
+    features = source.getFeatures(QgsFeatureRequest().setNoAttributes())
     geometries = tuple(bytes(feature.geometry().asWkb()) for feature in features if feature.hasGeometry())
     return geometries, crs_to_wkt(source.sourceCrs())
 

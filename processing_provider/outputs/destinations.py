@@ -19,6 +19,7 @@ from qgis.core import (
     QgsProcessingOutputLayerDefinition,
 )
 
+from ...rsiqa_plugin.compare.latex import write_latex
 from ...rsiqa_plugin.core.errors import Cancelled
 from ...rsiqa_plugin.core.language import phrase, tr
 from ...rsiqa_plugin.core.result import VectorLayer
@@ -123,19 +124,16 @@ class Destinations:
 
     def _reserve(self, definition: Any) -> None:
         name = definition.name()
+        arguments = self.parameters, name, self.context
         if definition.type() == "sink":
             self._reserve_layer(name, has_geometry=definition.hasGeometry())
-            return
-        if definition.type() == "folderDestination":
-            self.results[name] = self.algorithm.parameterAsFileOutput(self.parameters, name, self.context)
-            return
-        if definition.type() == "fileDestination":
-            path = self.algorithm.parameterAsFileOutput(self.parameters, name, self.context)
-            self.paths[name] = self.staging.stage_file(path, _EXTENSIONS[name])
+        elif definition.type() == "rasterDestination":
+            self.results[name] = self.algorithm.parameterAsOutputLayer(*arguments)
+            self.paths[name] = stage_raster(self.staging, self.results[name])
         else:
-            path = self.algorithm.parameterAsOutputLayer(self.parameters, name, self.context)
-            self.paths[name] = stage_raster(self.staging, path)
-        self.results[name] = path
+            self.results[name] = self.algorithm.parameterAsFileOutput(*arguments)
+            if definition.type() == "fileDestination":
+                self.paths[name] = self.staging.stage_file(self.results[name], _EXTENSIONS[name])
 
     def _reserve_layer(self, name: str, *, has_geometry: bool) -> None:
         target = self._resolve(name)
@@ -205,10 +203,12 @@ class Destinations:
         for line in lines:
             self.feedback.pushInfo(line)
 
-    def write_documents(self, result: ToolResult, walk: Walk | None = None) -> None:
-        """Write the JSON and the report, if they were asked for."""
+    def write_documents(self, result: Any, walk: Walk | None = None) -> None:
+        """Write the JSON, the LaTeX table and the report, if they were asked for."""
         if self.is_requested("OUTPUT_JSON"):
             write_json(result, self.paths["OUTPUT_JSON"])
+        if self.is_requested("OUTPUT_LATEX"):
+            write_latex(result, self.paths["OUTPUT_LATEX"])
         if self.is_requested("OUTPUT_HTML"):
             self.check_cancel()
             write_report(result, self.paths["OUTPUT_HTML"], walk=walk)
@@ -216,12 +216,12 @@ class Destinations:
     def publish_layer(
         self, name: str, result: ToolResult, subject: str, style: Restyle | None = None, content: str = ""
     ) -> None:
-        """Write, style and name one of a result's layers, if it was asked for.
+        """Write, style and name one of a result's layers or tables, if it was asked for.
 
         It is named "subject: content", where `content` is by default the parameter's label.
         """
         if self.is_requested(name):
-            self.write_layer(name, result.layers()[name.removeprefix("OUTPUT_").lower()])
+            self.write_layer(name, result.get_output(name.removeprefix("OUTPUT_").lower()))
             title = layer_name(subject, content or self.algorithm.parameterDefinition(name).description())
             if style:
                 self.style(name, style, title)

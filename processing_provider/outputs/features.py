@@ -21,7 +21,7 @@ from qgis.PyQt import QtCore
 
 from ...rsiqa_plugin.core.result import Feature, Geometry, VectorLayer
 from ...rsiqa_plugin.raster.write.vector import CopiedFeature, CopiedLayer, Int64
-from ..inputs.sources import crs_to_wkt
+from ..inputs.sources import crs_to_wkt, to_python
 
 # By Qt's name for a field's type. Any other type is written as text.
 _COLUMN_TYPES: dict[str, type] = {
@@ -63,7 +63,7 @@ class QgisLayer:
         names = self.fields.names()
         features = [
             CopiedFeature(
-                dict(zip(names, map(_to_python, feature.attributes()))), wkb=bytes(feature.geometry().asWkb())
+                dict(zip(names, map(to_python, feature.attributes()))), wkb=bytes(feature.geometry().asWkb())
             )
             for feature in self.features
         ]
@@ -104,17 +104,6 @@ def _to_qgis_geometry(feature: Feature) -> QgsGeometry:
     if feature.geometry is Geometry.LINE:
         return QgsGeometry.fromPolylineXY(rings[0])
     return QgsGeometry.fromPolygonXY(rings)
-
-
-def _to_python(value: Any) -> Any:
-    if hasattr(value, "isNull") and value.isNull():
-        return None
-    if isinstance(value, QtCore.QDate):
-        return value.toString(QtCore.Qt.DateFormat.ISODate)
-    if isinstance(value, (QtCore.QTime, QtCore.QDateTime)):
-        # In OGR's own notation, which a shapefile then stores as text.
-        return value.toString(QtCore.Qt.DateFormat.ISODateWithMs).replace("-", "/", 2).replace("T", " ")
-    return bytes(value) if isinstance(value, QtCore.QByteArray) else value
 
 
 def _to_ogr_type(wkb_type: Any) -> int:

@@ -7,14 +7,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-from qgis.core import (
-    QgsFeature,
-    QgsFeatureRequest,
-    QgsField,
-    QgsFields,
-    QgsProcessingFeatureSource,
-    QgsWkbTypes,
-)
+from qgis.core import QgsFeature, QgsField, QgsFields, QgsProcessingFeatureSource, QgsWkbTypes
 
 from ...rsiqa_plugin.core.errors import ParameterError
 from ...rsiqa_plugin.core.language import phrase, tr
@@ -33,14 +26,12 @@ from .names import score_layer_name
 
 def read_zones(source: QgsProcessingFeatureSource) -> QgisLayer:
     """Copy the zones, as multipolygons if any of them is one."""
-    skip_checks = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
-    features = list(source.getFeatures(QgsFeatureRequest(), skip_checks))
+    features = list(source.getFeatures())
     wkb_type = source.wkbType()
     wkb_types = {wkb_type, *(feature.geometry().wkbType() for feature in features if feature.hasGeometry())}
     if QgsWkbTypes.GeometryType.PolygonGeometry not in map(QgsWkbTypes.geometryType, wkb_types):
-        raise ParameterError(
-            tr("ZONES has no polygons; choose a layer of polygons."), cause="no_polygons", name="ZONES"
-        )
+        message = tr("ZONES has no polygons; choose a layer of polygons.")
+        raise ParameterError(message, cause="no_polygons", name="ZONES")
     if any(map(QgsWkbTypes.isMultiType, wkb_types)):
         wkb_type = QgsWkbTypes.multiType(wkb_type)
     return QgisLayer(source.fields(), wkb_type, source.sourceCrs(), features)

@@ -31,9 +31,8 @@ class Parser(argparse.ArgumentParser):
         self._negative_number_matcher = re.compile(r"-([\d.]|inf)")
 
     def error(self, message: str) -> NoReturn:
-        raise ParameterError(
-            tr("{problem}; see {command} --help.", problem=message, command=self.prog), cause="usage"
-        )
+        message = tr("{problem}; see {command} --help.", problem=message, command=self.prog)
+        raise ParameterError(message, cause="usage")
 
 
 def list_parameters(function: Function) -> dict[str, Parameter]:
@@ -144,7 +143,7 @@ def _read_list(file: str) -> list[str]:
     """Return a path for each line. One that is not found from the working folder may be beside the list."""
     paths = []
     try:
-        lines = re.split(r"[\r\n]+", read_text(file, _MAX_LIST_BYTES).lstrip("\ufeff"))
+        lines = re.split(r"[\r\n]+", read_text(file, _MAX_LIST_BYTES))
     except OSError:
         lines = []
     for line in lines:

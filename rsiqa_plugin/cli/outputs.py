@@ -69,7 +69,7 @@ def run_tool(
                     write = partial(write, walk=scale_progress(walk, 0.95, 1))
                 write(result, path)
             else:
-                write_vector(path, {**result.tables(), **result.layers()}[name], table, final)
+                write_vector(path, result.get_output(name), table, final)
     return document
 
 
@@ -78,6 +78,4 @@ def _stage(staging: Staging, name: str, path: str) -> tuple[str, str, PackageTab
         return path, staging.stage_file(path, _EXTENSIONS[name]), None
     if name in _RASTERS:
         return path, stage_raster(staging, path), None
-    path, _, table = path.partition("|layername=")
-    output = f"OUTPUT_{name.upper()}"
-    return stage_layer(staging, path, output, PackageTable(table), has_geometry=name not in _TABLES)
+    return stage_layer(staging, path, f"OUTPUT_{name.upper()}", has_geometry=name not in _TABLES)

@@ -19,71 +19,56 @@ MAX_RATIO = 64
 
 def check_size(name: str, shape: Shape) -> None:
     if shape[0] * shape[1] > MAX_PIXELS or max(shape) > MAX_SIDE:
-        raise DataError(
-            tr(
-                "{name} has {width} x {height} pixels, over the limit of {pixels} gigapixels "
-                "or {side} pixels a side; split it into tiles.",
-                name=name,
-                width=shape[1],
-                height=shape[0],
-                pixels=MAX_PIXELS // 10**9,
-                side=MAX_SIDE,
-            ),
-            cause="too_large",
+        message = tr(
+            "{name} has {width} x {height} pixels, over the limit of {pixels} gigapixels "
+            "or {side} pixels a side; split it into tiles.",
             name=name,
+            width=shape[1],
+            height=shape[0],
+            pixels=MAX_PIXELS // 10**9,
+            side=MAX_SIDE,
         )
+        raise DataError(message, cause="too_large", name=name)
 
 
 def check_side(name: str, shape: Shape, smallest: int) -> None:
     if min(shape) < smallest:
-        raise DataError(
-            tr(
-                "{name} is too small, at {width} x {height} pixels; "
-                "use a raster of at least {side} pixels a side.",
-                name=name,
-                width=shape[1],
-                height=shape[0],
-                side=smallest,
-            ),
-            cause="too_small",
+        message = tr(
+            "{name} is too small, at {width} x {height} pixels; "
+            "use a raster of at least {side} pixels a side.",
             name=name,
+            width=shape[1],
+            height=shape[0],
+            side=smallest,
         )
+        raise DataError(message, cause="too_small", name=name)
 
 
 def check_band_count(name: str, count: int) -> None:
     if count > MAX_BANDS:
-        raise DataError(
-            tr(
-                "{name} has {count} bands, over the limit of {most}; choose fewer in BANDS.",
-                name=name,
-                count=count,
-                most=MAX_BANDS,
-            ),
-            cause="too_many_bands",
+        message = tr(
+            "{name} has {count} bands, over the limit of {most}; choose fewer in BANDS.",
             name=name,
+            count=count,
+            most=MAX_BANDS,
         )
+        raise DataError(message, cause="too_many_bands", name=name)
 
 
 def check_blocks(shape: Shape, block_size: int, smallest: int) -> None:
     if block_size < smallest or min(block_size, max(shape)) > MAX_BLOCK_SIZE:
-        raise ParameterError(
-            tr(
-                "Blocks of {size} pixels cannot be scored; set BLOCK_SIZE between {smallest} and {largest}.",
-                size=block_size,
-                smallest=smallest,
-                largest=MAX_BLOCK_SIZE,
-            ),
-            cause="block_size",
-            name="BLOCK_SIZE",
+        message = tr(
+            "Blocks of {size} pixels cannot be scored; set BLOCK_SIZE between {smallest} and {largest}.",
+            size=block_size,
+            smallest=smallest,
+            largest=MAX_BLOCK_SIZE,
         )
+        raise ParameterError(message, cause="block_size", name="BLOCK_SIZE")
     count = Window.from_shape(shape).to_blocks(block_size).size
     if count > MAX_BLOCKS:
-        raise ParameterError(
-            tr(
-                "That would make {count} blocks, over the limit of {most}; raise BLOCK_SIZE.",
-                count=count,
-                most=MAX_BLOCKS,
-            ),
-            cause="too_many_blocks",
-            name="BLOCK_SIZE",
+        message = tr(
+            "That would make {count} blocks, over the limit of {most}; raise BLOCK_SIZE.",
+            count=count,
+            most=MAX_BLOCKS,
         )
+        raise ParameterError(message, cause="too_many_blocks", name="BLOCK_SIZE")

@@ -45,14 +45,11 @@ def read_ramp(path: str | os.PathLike[str]) -> Ramp:
     try:
         text = read_text(path, _MAX_FILE_BYTES)
     except OSError:
-        raise ReadError(
-            tr(
-                "The file {name} in RAMP is missing or unreadable; check its path, or give a ramp's name.",
-                name=name,
-            ),
-            cause="cannot_open",
+        message = tr(
+            "The file {name} in RAMP is missing or unreadable; check its path, or give a ramp's name.",
             name=name,
-        ) from None
+        )
+        raise ReadError(message, cause="cannot_open", name=name) from None
     return parse_ramp(name, text)
 
 

@@ -1,4 +1,4 @@
-"""Reads the small text files that users write: specifications and colour tables."""
+"""Reads the small text files that users write: specifications, lists, tables and colour maps."""
 
 from __future__ import annotations
 
@@ -26,4 +26,4 @@ def read_text(path: str | os.PathLike[str], max_bytes: int) -> str:
             "{name} is over the limit of {size} bytes; choose a text file.", name=name, size=max_bytes
         )
         raise ParameterError(message, cause="file_too_large", name=name)
-    return str(from_bytes(content, threshold=1, cp_isolation=_ENCODINGS).best())
+    return str(from_bytes(content, threshold=1, cp_isolation=_ENCODINGS).best()).lstrip("\ufeff")

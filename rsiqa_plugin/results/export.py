@@ -13,7 +13,7 @@ from ..core.walk import Walk
 from ..raster.open.dataset import trim_heap
 from ..raster.write.geotiff import write_planes
 from ..raster.write.staging import HTML_EXTENSIONS, Staging, convert_write_errors
-from ..raster.write.vector import PackageTable, stage_layer, write_vector
+from ..raster.write.vector import stage_layer, write_vector
 from ..report.page import render
 from .assessment import Assessment
 from .document import JSON_EXTENSIONS, Document, format_document
@@ -34,9 +34,8 @@ def write_block_raster(assessment: Assessment, path: str | os.PathLike[str]) -> 
         It is replaced only once the raster is whole, and never if it is an input.
     """
     if not assessment.blocks:
-        raise ParameterError(
-            tr("This assessment has no block scores; make it again with blocks=True."), cause="no_blocks"
-        )
+        message = tr("This assessment has no block scores; make it again with blocks=True.")
+        raise ParameterError(message, cause="no_blocks")
     metadata = {TOOL_TAG: assessment.tool, "RSIQA_FORMAT": _FORMAT_VERSION}
     subjects = {key: assessment.score_definitions[key].subject for key in assessment.blocks}
     metadata.update({f"RSIQA_{key}": subject for key, subject in subjects.items() if subject})
@@ -134,7 +133,5 @@ def _write_named(
         raise ParameterError(message, cause="unknown_output", name="name")
     output, has_geometry = f"OUTPUT_{name.upper()}", layers[name].geometry is not None
     with Staging(result.files) as staging:
-        final, staged, table = stage_layer(
-            staging, os.fspath(path), output, PackageTable(), has_geometry=has_geometry
-        )
+        final, staged, table = stage_layer(staging, os.fspath(path), output, has_geometry=has_geometry)
         write_vector(staged, layers[name], table, final)

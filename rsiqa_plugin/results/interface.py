@@ -29,6 +29,9 @@ class ToolResult:
     def layers(self) -> dict[str, VectorLayer]:
         return {}
 
+    def get_output(self, name: str) -> VectorLayer:
+        return self.layers().get(name) or self.tables()[name]
+
     def list_images(self) -> list[JudgedImage]:
         """Return the images that were judged, each with its rows of the ledger."""
         return [

@@ -51,7 +51,6 @@ def test_no_parameter_is_ignored(plugin, tmp_path, name):
 
     inputs = WatchedInputs(tool, inputs_of(name, tmp_path), QgsProcessingContext())
     tool.read_parameters(inputs)
-    tool.read_shared_parameters(inputs)
     assert unread == set()
 
 

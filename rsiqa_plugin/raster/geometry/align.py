@@ -229,15 +229,12 @@ def _check_aspects(source: Grid, target: Grid, names: tuple[str, str]) -> None:
 
     tolerance = max(ASPECT_TOLERANCE / 4, min(1 / min(*source.shape, *target.shape), ASPECT_TOLERANCE))
     if not any(abs(a / b - 1) <= tolerance for a in list_aspects(source) for b in list_aspects(target)):
-        raise DataError(
-            tr(
-                "{target} ({target_size}) and {source} ({source_size}) differ in shape and are not both "
-                "georeferenced; georeference them, or crop them to the same ground.",
-                target=names[0],
-                source=names[1],
-                target_size="{1} x {0}".format(*target.shape),
-                source_size="{1} x {0}".format(*source.shape),
-            ),
-            cause="shape_mismatch",
-            name=names[1],
+        message = tr(
+            "{target} ({target_size}) and {source} ({source_size}) differ in shape and are not both "
+            "georeferenced; georeference them, or crop them to the same ground.",
+            target=names[0],
+            source=names[1],
+            target_size="{1} x {0}".format(*target.shape),
+            source_size="{1} x {0}".format(*source.shape),
         )
+        raise DataError(message, cause="shape_mismatch", name=names[1])

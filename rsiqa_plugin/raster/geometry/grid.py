@@ -34,9 +34,8 @@ def parse_crs(crs: str) -> osr.SpatialReference:
         if call_gdal(reference.SetFromUserInput, crs):
             raise GdalError
     except GdalError:
-        raise ParameterError(
-            tr("The CRS is not known to GDAL; set one such as EPSG:4326."), cause="unknown_crs"
-        ) from None
+        message = tr("The CRS is not known to GDAL; set one such as EPSG:4326.")
+        raise ParameterError(message, cause="unknown_crs") from None
     reference.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
     return reference
 

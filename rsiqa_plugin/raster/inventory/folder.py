@@ -159,11 +159,8 @@ class Inventory:
         """Add the rasters and products in a folder that match `pattern`."""
         if not os.path.isdir(folder):
             name = public_address(folder)
-            raise ParameterError(
-                tr("{name} is not a folder; choose the one that holds the rasters.", name=name),
-                cause="not_a_folder",
-                name=name,
-            )
+            message = tr("{name} is not a folder; choose the one that holds the rasters.", name=name)
+            raise ParameterError(message, cause="not_a_folder", name=name)
         patterns = _Patterns(pattern)
         pending = [(absolute_path(folder), "")]
         linked: list[tuple[str, str]] = []

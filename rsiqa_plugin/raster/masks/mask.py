@@ -40,15 +40,12 @@ class MaskRaster:
         names = image.name, self.name
         alignment = Alignment.from_grids(file.grid, image.grid, names)
         if not alignment.find_overlap().size:
-            raise DataError(
-                tr(
-                    "The mask {mask} does not overlap {name}; choose its own mask, or check both CRSs.",
-                    mask=self.name,
-                    name=image.name,
-                ),
-                cause="no_overlap",
-                name=self.name,
+            message = tr(
+                "The mask {mask} does not overlap {name}; choose its own mask, or check both CRSs.",
+                mask=self.name,
+                name=image.name,
             )
+            raise DataError(message, cause="no_overlap", name=self.name)
         chunks = ChunkCache(self._decode, file.grid.shape, file.block, [1])
         native_layer = Layer(lambda window: chunks.read(window, slice(None)), file.grid.shape, 1)
         self._layer = alignment.resample(native_layer, nearest_weights)
@@ -140,9 +137,6 @@ def _open_mask(source: Source) -> RasterFile:
         return file
     cloud_mask = file.product.cloud_mask()
     if cloud_mask is None:
-        raise ParameterError(
-            tr("{mask} has no cloud mask; choose a raster of the pixels to leave out.", mask=file.name),
-            cause="no_cloud_mask",
-            name=file.name,
-        )
+        message = tr("{mask} has no cloud mask; choose a raster of the pixels to leave out.", mask=file.name)
+        raise ParameterError(message, cause="no_cloud_mask", name=file.name)
     return RasterFile(cloud_mask)

@@ -1,7 +1,4 @@
-"""Opens GDAL datasets and reads them from any thread. Every failure is a `ReadError`.
-
-GDAL's exception mode and cache size belong to the whole application, so neither is changed here.
-"""
+"""Opens GDAL datasets and reads them from any thread. Every failure is a `ReadError`."""
 
 from __future__ import annotations
 
@@ -27,8 +24,8 @@ from ...core.walk import stop_if_cancelled
 from ..source import Source, is_remote, public_address
 from .arrays import check_axes, check_container
 from .calls import GdalError, call_gdal, call_remote, list_with_gdal, open_with_gdal, override_config
-from .checksums import fails_checksum
-from .parts import get_container_file, get_local_file, iterate_parts, list_vrt_sources, read_vrt_xml
+from .integrity import check_integrity
+from .parts import get_container_file, get_local_file, iterate_parts, list_vrt_sources
 from .refusals import (
     build_read_error,
     explain_damage,
@@ -36,7 +33,6 @@ from .refusals import (
     explain_open_failure,
     explain_read_failure,
 )
-from .truncation import find_truncated_file, has_cut_overviews
 
 Result = TypeVar("Result")
 
@@ -85,32 +81,11 @@ def _check_parts(source: Source, dataset: gdal.Dataset) -> bool:
     remote = is_remote(source.path)
     for part in iterate_parts(dataset):
         stop_if_cancelled()
-        truncated = find_truncated_file(part) if part.RasterCount else ""
-        if truncated:
-            reason = tr("{file} is shorter than it should be", file=Source(truncated).label)
-            # For a remote file, the connection may have broken instead.
-            if is_remote(truncated):
-                raise GdalError(reason)
-            raise explain_damage(source, reason, cause="truncated")
-        _check_integrity(source, part)
+        if part.RasterCount:
+            check_integrity(source, part)
         check_axes(source.label, part)
         remote |= part.GetDriver().ShortName in _WEB_DRIVERS or any(map(is_remote, list_vrt_sources(part)))
     return remote
-
-
-def _check_integrity(source: Source, part: gdal.Dataset) -> None:
-    """Refuse damage that reading the pixels would not reveal. A server is spared the requests."""
-    address = part.GetDescription()
-    if not part.RasterCount or is_remote(address):
-        return
-    # A VRT's sources are parts of their own, and listing its files would open them again.
-    if read_vrt_xml(part):
-        return
-    if has_cut_overviews(part):
-        raise explain_damage(source, tr("its overviews or its mask are cut short"), cause="truncated")
-    for path in list_with_gdal(part.GetFileList) if "/vsi" in address else ():
-        if fails_checksum(path):
-            raise explain_damage(source, tr("{file} fails its archive's checksum", file=Source(path).label))
 
 
 def _open(source: Source) -> gdal.Dataset:

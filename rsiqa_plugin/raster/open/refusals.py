@@ -115,14 +115,15 @@ def explain_no_bands(source: Source, dataset: gdal.Dataset) -> ReadError:
     names = [_get_subdataset_name(address) for address in addresses[:_MAX_LISTED_SUBDATASETS]]
     if len(addresses) > len(names):
         names.append("...")
+    message = tr(
+        "{name} is a container of {count} subdatasets ({names}); choose one of them, as in {example}",
+        name=source.label,
+        count=len(addresses),
+        names=redact_message(", ".join(names), _list_secrets(source)),
+        example=public_address(addresses[0].replace(source.path, source.public_path)),
+    )
     return ReadError(
-        tr(
-            "{name} is a container of {count} subdatasets ({names}); choose one of them, as in {example}",
-            name=source.label,
-            count=len(addresses),
-            names=redact_message(", ".join(names), _list_secrets(source)),
-            example=public_address(addresses[0].replace(source.path, source.public_path)),
-        ),
+        message,
         cause="container",
         name=source.label,
         public_message=tr("{name} cannot be read as one image.", name=source.label),

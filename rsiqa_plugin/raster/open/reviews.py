@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import csv
-import io
 import os
 import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, Union
+from typing import Any
 
 import numpy as np
-from osgeo import gdal, ogr
 
 from ...core.errors import InputError, ParameterError, ReadError
 from ...core.language import tr
@@ -21,12 +19,8 @@ from ...core.qc.places import FAULT_COLUMNS
 from ...core.result import Feature, Geometry, Row
 from ..geometry.grid import reproject_points
 from ..geometry.polygons import list_polygons, list_rings, parse_geometry
-from ..text import read_text
-from .calls import GdalError, call_gdal, open_with_gdal, override_config
-from .vectors import read_layer_crs, read_wkb
-
-Record = tuple[Mapping[str, Any], Union[bytes, str, None]]
-"""A row's values by field name, and its geometry as WKB or WKT."""
+from .calls import GdalError, override_config
+from .vectors import Points, is_text_table, open_layers, read_cells
 
 _COLUMNS = {"NAME": str, **FAULT_COLUMNS}
 # A shapefile keeps ten letters of a name.
@@ -40,15 +34,12 @@ _SPELLINGS = {
     "\u5df2\u9a73\u56de": DISMISSED,
 }
 _AS_TEXT = {
-    "OGR_XLSX_HEADERS": "FORCE",
-    "OGR_ODS_HEADERS": "FORCE",
     "OGR_XLSX_FIELD_TYPES": "STRING",
     "OGR_ODS_FIELD_TYPES": "STRING",
     "OGR_GEOJSON_DATE_AS_STRING": "YES",
 }
 # The apostrophe that keeps a spreadsheet from running a text.
 _GUARD = re.compile(r"^'(?=[-=+@\t\r]|of:=)")
-_MAX_CSV_BYTES = 2**28
 
 
 @dataclass(frozen=True)
@@ -59,16 +50,16 @@ class FaultTable:
     crs: str = ""
 
     @classmethod
-    def from_records(cls, records: Iterable[Record], crs: str, first_row: int = 1) -> FaultTable:
+    def from_layer(cls, layer: Points, first_row: int = 1) -> FaultTable:
         rows = []
-        for number, (cells, geometry) in enumerate(records, first_row):
+        for number, (cells, geometry) in enumerate(zip(layer.rows, layer.shapes), first_row):
             values = {**_parse_cells(cells), "ROW": number}
             parts = _parse_polygons(geometry)
             if parts or any(values[name] for name in _COLUMNS):
                 # Each part of a drawn shape is a defect.
                 kept = parts if is_drawn(values) else parts[:1]
                 rows += [Feature(values, Geometry.POLYGON, outer, inner) for outer, *inner in kept or [[[]]]]
-        return cls(rows, crs)
+        return cls(rows, layer.crs)
 
     def project_rows(self, crs: str) -> list[Feature]:
         """Return the rows in another CRS. If either is unknown, they are taken to be in that one."""
@@ -87,7 +78,7 @@ class FaultTable:
 
 def find_field(name: str) -> str | None:
     """Return the field of the layer of faults that a column's name stands for."""
-    return _NAMES.get(name.strip("\ufeff \t").upper().replace(" ", "_"))
+    return _NAMES.get(name.strip().upper().replace(" ", "_"))
 
 
 def is_fault_layer(names: Iterable[str]) -> bool:
@@ -137,42 +128,19 @@ def bad_row_error(row: Feature, problem: str) -> ParameterError:
 def read_fault_tables(path: str, table: str = "") -> dict[str, FaultTable]:
     """Return a file's layers of faults by name, or only `table`. A file that does not open has none."""
     with suppress(GdalError, OSError, InputError, csv.Error), override_config(_AS_TEXT):
-        if path.lower().endswith((".csv", ".tsv", ".txt")):
-            return _read_csv(path)
-        dataset = open_with_gdal(path, (), gdal.OF_VECTOR)
-        is_sheet = dataset.GetDriver().ShortName in ("XLSX", "ODS")
-        tables = {}
-        for layer in list_fault_layers(dataset, table):
-            records = call_gdal(_list_records, layer)
-            tables[layer.GetName()] = FaultTable.from_records(records, read_layer_crs(layer), 1 + is_sheet)
-        return tables
+        if is_text_table(path):
+            header, *rows = read_cells(path, is_fault_layer)
+            if is_fault_layer(header):
+                return {"": FaultTable.from_layer(Points.from_cells(header, rows), first_row=2)}
+            return {}
+        first_row = 2 if path.lower().endswith((".xlsx", ".xlsm", ".ods")) else 1
+        with open_layers(path, table) as layers:
+            return {
+                layer.GetName(): FaultTable.from_layer(Points.from_layer(layer), first_row)
+                for layer in layers
+                if is_fault_layer(field.name for field in layer.schema)
+            }
     return {}
-
-
-def list_fault_layers(dataset: gdal.Dataset, table: str) -> list[ogr.Layer]:
-    """Return all the layers of faults, or only `table`."""
-    return [
-        layer
-        for layer in map(dataset.GetLayer, range(dataset.GetLayerCount()))
-        if is_fault_layer(field.name for field in layer.schema)
-        and table.lower() in ("", layer.GetName().lower())
-    ]
-
-
-def _list_records(layer: ogr.Layer) -> list[Record]:
-    names = list(enumerate(field.name for field in layer.schema))
-    return [({name: row.GetFieldAsString(index) for index, name in names}, read_wkb(row)) for row in layer]
-
-
-def _read_csv(path: str) -> dict[str, FaultTable]:
-    """Read with the separator and encoding that a spreadsheet chose. OGR knows only UTF-8."""
-    text = re.sub(r"\Asep=.\s+", "", read_text(path, _MAX_CSV_BYTES).lstrip("\ufeff"))
-    separator = max(",;\t", key=text.partition("\n")[0].count)
-    names, *rows = list(csv.reader(io.StringIO(text, newline=""), delimiter=separator)) or [[]]
-    if not is_fault_layer(names):
-        return {}
-    records = [dict(zip(names, row)) for row in rows]
-    return {"": FaultTable.from_records(((cells, cells.get("WKT")) for cells in records), "", 2)}
 
 
 def _parse_cells(cells: Mapping[str, Any]) -> Row:
@@ -198,7 +166,7 @@ def _parse_number(text: str) -> float | None:
         return None
 
 
-def _parse_polygons(geometry: bytes | str | None) -> list[list[Any]]:
+def _parse_polygons(geometry: bytes | None) -> list[list[Any]]:
     """Return the rings of each polygon. A point or a line stands for a thin polygon round it."""
     with suppress(GdalError):
         shape = parse_geometry(geometry) if geometry else None

@@ -41,15 +41,12 @@ class Stack:
         }
         self.reflective = [number for number, band in self.bands.items() if band.reflective]
         if not self.reflective:
-            raise ReadError(
-                tr(
-                    "{name} has none of its image files; put them where its metadata says, or fetch the "
-                    "whole product.",
-                    name=escape_name(product.name),
-                ),
-                cause="no_image_files",
-                name=product.name,
+            message = tr(
+                "{name} has none of its image files; put them where its metadata says, or fetch the "
+                "whole product.",
+                name=escape_name(product.name),
             )
+            raise ReadError(message, cause="no_image_files", name=product.name)
         tiles = {band.path: band.first_tile for band in self.bands.values()}
         self._layouts = {path: _read_layout(Source(path, crs=source.crs), tiles[path]) for path in tiles}
 
@@ -73,11 +70,10 @@ class Stack:
     def check_band(self, number: int, name: str) -> None:
         if number not in self.bands:
             choices = ", ".join(f"{choice} ({self.format_names([choice])})" for choice in self.bands)
-            raise ParameterError(
-                tr("{name} has no band {band}; choose from {bands}.", name=name, band=number, bands=choices),
-                cause="no_such_band",
-                name=name,
+            message = tr(
+                "{name} has no band {band}; choose from {bands}.", name=name, band=number, bands=choices
             )
+            raise ParameterError(message, cause="no_such_band", name=name)
 
     def build_notes(self, name: str, wanted: Sequence[int]) -> list[str]:
         notes = []

@@ -18,8 +18,6 @@ from itertools import count
 from pathlib import Path
 from typing import BinaryIO
 
-from ...core.errors import WriteError
-from ...core.language import tr
 from ..open.calls import GdalError
 from .refusals import build_write_error
 
@@ -51,20 +49,6 @@ else:
         fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
 
-class LockedError(WriteError):
-    """An output is open or locked in another program."""
-
-    def __init__(self, name: str) -> None:
-        super().__init__(name, cause="locked", name=name)
-
-    def __str__(self) -> str:
-        return tr(
-            "{name} is in use; remove its layer from the QGIS project, close it in other programs, or choose "
-            "another name for the output.",
-            name=self.name,
-        )
-
-
 def _is_lock_error(error: Exception) -> bool:
     if isinstance(error, OSError):
         return getattr(error, "winerror", None) in _WINDOWS_LOCK_CODES
@@ -78,7 +62,7 @@ def convert_write_errors(path: str) -> Iterator[None]:
         yield
     except (OSError, GdalError) as error:
         if _is_lock_error(error):
-            raise LockedError(os.path.basename(path)) from None
+            raise build_write_error("locked", path) from None
         reason = _FOLDER_IN_PATH.sub("", str(getattr(error, "strerror", None) or error))
         raise build_write_error("write_failed", path, reason=reason) from None
 
@@ -126,7 +110,7 @@ def _is_open_elsewhere(path: str) -> bool:
 
 def check_not_open(paths: Iterable[str]) -> None:
     for path in filter(_is_open_elsewhere, filter(os.path.isfile, paths)):
-        raise LockedError(os.path.basename(path))
+        raise build_write_error("locked", path)
 
 
 def copy_if_open(staged: str) -> str:

@@ -14,6 +14,7 @@ from osgeo import gdal, ogr
 
 from ...core.language import tr
 from ..open.calls import GdalError, call_gdal, close_dataset, list_with_gdal, open_with_gdal, select_column
+from ..open.vectors import open_layers
 
 STYLE_NAME = "RSIQA"
 _STYLE_TABLE = "layer_styles"
@@ -105,10 +106,8 @@ def list_vector_files(path: str) -> list[str]:
 
 def read_layer_name(path: str, index: int) -> str:
     """Return the name of a vector dataset's layer, or "" if there is no such layer."""
-    with suppress(GdalError):
-        dataset = open_with_gdal(path, flags=gdal.OF_VECTOR)
-        if index < dataset.GetLayerCount():
-            return str(dataset.GetLayer(index).GetName())
+    with suppress(GdalError, IndexError), open_layers(path) as layers:
+        return str(layers[index].GetName())
     return ""
 
 
@@ -124,10 +123,7 @@ class PackageUpdate:
         source = _open_package(staged, gdal.OF_READONLY)
         layers = _layers_by_name(source)
         styles = layers.pop(_STYLE_TABLE, None)
-        for name, layer in layers.items():
-            names = list(_layers_by_name(self.dataset))
-            if name in names:
-                call_ogr(self.dataset.DeleteLayer, names.index(name))
+        for layer in layers.values():
             copy = self._create_like(layer)
             for feature in layer:
                 _append(copy, feature, feature.GetFID())
@@ -135,7 +131,8 @@ class PackageUpdate:
         self._replace_styles(set(layers), styles)
 
     def _create_like(self, layer: ogr.Layer) -> ogr.Layer:
-        options = [f"FID={layer.GetFIDColumn()}", f"DESCRIPTION={layer.GetMetadataItem('DESCRIPTION') or ''}"]
+        description = layer.GetMetadataItem("DESCRIPTION") or ""
+        options = ["OVERWRITE=YES", f"FID={layer.GetFIDColumn()}", f"DESCRIPTION={description}"]
         if layer.GetGeometryColumn():
             options.append(f"GEOMETRY_NAME={layer.GetGeometryColumn()}")
         copy = call_gdal(

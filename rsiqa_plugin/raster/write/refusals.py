@@ -33,6 +33,13 @@ _MESSAGES = {
         "{name} has columns that this run would erase ({columns}); choose another name for the output, or "
         "delete those columns."
     ),
+    "table_name_taken": phrase(
+        "{table} is a raster or another part of {name}; choose another name for the layer."
+    ),
+    "locked": phrase(
+        "{name} is in use; remove its layer from the QGIS project, close it in other programs, or choose "
+        "another name for the output."
+    ),
     "locked_during_run": phrase(
         "{name} came into use during the run, so the results are in {folder} instead; open them there, or "
         "remove its layer from the QGIS project and run again."

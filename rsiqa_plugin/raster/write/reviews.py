@@ -11,8 +11,8 @@ from osgeo import gdal, ogr
 from ...core.qc.decisions import ABSENT, EARLIER, PAST_STATES, get_review, is_reviewed, is_worse
 from ...core.qc.places import FAULT_COLUMNS, measure_overlap
 from ...core.result import Feature, VectorLayer
-from ..open.calls import call_gdal, open_with_gdal
-from ..open.reviews import find_field, list_fault_layers, read_fault_tables
+from ..open.reviews import find_field, is_fault_layer, read_fault_tables
+from ..open.vectors import open_layers
 from .filesystem import convert_write_errors
 from .geopackage import call_ogr
 from .refusals import build_write_error
@@ -20,7 +20,7 @@ from .refusals import build_write_error
 
 def _read_reviewed(path: str, table: str, crs: str = "") -> list[Feature]:
     tables = read_fault_tables(path, table).values() if os.path.isfile(path) else ()
-    return [row for each in tables for row in each.project_rows(crs) if is_reviewed(row.values)]
+    return [row for faults in tables for row in faults.project_rows(crs) if is_reviewed(row.values)]
 
 
 def check_no_reviews(path: str, table: str = "") -> None:
@@ -65,12 +65,11 @@ def _can_take_review(row: Feature, old: Feature) -> bool:
 
 def add_review_fields(path: str, table: str = "") -> None:
     """Add the fields that a layer of faults in the released format lacks. Its rows stay as they are."""
-    with convert_write_errors(path):
-        dataset = open_with_gdal(path, (), gdal.OF_VECTOR | gdal.OF_UPDATE)
-        for layer in list_fault_layers(dataset, table):
-            present = {find_field(field.name) for field in layer.schema}
+    with convert_write_errors(path), open_layers(path, table, gdal.OF_UPDATE) as layers:
+        for layer in layers:
+            names = [field.name for field in layer.schema]
+            present = set(map(find_field, names))
             for name, column_type in FAULT_COLUMNS.items():
-                if name not in present:
+                if is_fault_layer(names) and name not in present:
                     field = ogr.FieldDefn(name, ogr.OFTReal if column_type is float else ogr.OFTString)
                     call_ogr(layer.CreateField, field)
-        call_gdal(dataset.FlushCache)

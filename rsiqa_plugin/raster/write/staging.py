@@ -16,12 +16,10 @@ from pathlib import Path
 from types import TracebackType
 
 from ...core.errors import WriteError
-from ...core.language import tr
 from ..paths import identify_file
 from .filesystem import (
     SET_ASIDE,
     HiddenFolder,
-    LockedError,
     check_can_grow,
     check_not_open,
     convert_write_errors,
@@ -151,8 +149,10 @@ class Staging:
         try:
             if error_type is None:
                 self._commit()
-        except LockedError as locked:
-            raise self._rescue_files(locked.name) from None
+        except WriteError as failure:
+            if failure.cause == "locked":
+                raise self._rescue_files(failure.name) from None
+            raise
         finally:
             for folder in self._folders.values():
                 folder.remove()
@@ -214,12 +214,7 @@ class Staging:
         elif table.lower() in taken:
             raise build_write_error("duplicate_output", table)
         elif table.lower() in contents.names - contents.descriptions.keys():
-            message = tr(
-                "{table} is a raster or another part of {name}; choose another name for the layer.",
-                table=table,
-                name=os.path.basename(target),
-            )
-            raise WriteError(message, cause="table_name_taken", name=table)
+            raise build_write_error("table_name_taken", target, table=table)
         taken.append(table.lower())
         return self._staged_path(target), table
 

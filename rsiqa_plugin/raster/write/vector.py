@@ -16,6 +16,7 @@ from osgeo import gdal, ogr, osr
 from ...core.language import tr
 from ...core.result import Feature, Geometry, VectorLayer
 from ..open.calls import GdalError, call_gdal, close_dataset, open_with_gdal
+from ..open.vectors import open_layers
 from .columns import check_no_added_columns
 from .filesystem import convert_write_errors
 from .geopackage import call_ogr, layer_description
@@ -106,7 +107,7 @@ def stage_layer(
     staging: Staging,
     path: str,
     output: str,
-    table: PackageTable,
+    table: PackageTable | None = None,
     *,
     has_geometry: bool,
     copied: Collection[str] = (),
@@ -116,6 +117,9 @@ def stage_layer(
     An unknown extension gets .gpkg added, and a shapefile with no geometry becomes a .dbf.
     `copied` names the columns that the layer takes from one of the user's.
     """
+    if table is None:
+        path, _, name = path.partition("|layername=")
+        table = PackageTable(name)
     stem, extension = os.path.splitext(path)
     if _find_driver(path) is None:
         path += ".gpkg"
@@ -304,9 +308,7 @@ def _join_points(geometry_type: int, points: Iterable[Iterable[float]]) -> ogr.G
 
 def _check_feature_count(path: str, table: PackageTable | None, count: int) -> None:
     """Read the file back, since OGR does not report every failure of its last flush or commit."""
-    with suppress(GdalError):
-        dataset = open_with_gdal(path, (), gdal.OF_VECTOR)
-        layer = call_gdal(dataset.GetLayer, table.name if table else 0)
-        if layer is not None and call_gdal(layer.GetFeatureCount) >= count:
+    with suppress(GdalError), open_layers(path, table.name if table else "") as layers:
+        if layers and call_gdal(layers[0].GetFeatureCount) >= count:
             return
     raise GdalError(tr("it does not open after writing"))

@@ -1,19 +1,30 @@
-"""Detects truncated files, for which GDAL would read zeros or never return."""
+"""Refuses damage that GDAL does not report: it reads zeros from a truncated file, and skips checksums."""
 
 from __future__ import annotations
 
+import gzip
 import io
 import math
+import os
 import re
 import struct
+import zipfile
+import zlib
 from collections.abc import Iterator
+from contextlib import ExitStack
+from functools import lru_cache
 from itertools import chain
+from typing import IO
 
 import numpy as np
 from osgeo import gdal
 
-from .calls import GdalError, call_gdal, list_with_gdal, open_with_gdal, read_chunks
-from .parts import RAW_BAND, get_container_file, parse_vrt_sources, read_vrt_xml
+from ...core.language import tr
+from ...core.walk import stop_if_cancelled
+from ..source import Source, is_remote
+from .calls import CHUNK_BYTES, GdalError, call_gdal, list_with_gdal, open_with_gdal, read_chunks
+from .parts import RAW_BAND, get_container_file, get_local_file, parse_vrt_sources, read_version, read_vrt_xml
+from .refusals import explain_damage
 
 _TEXT_DRIVERS = ("AAIGrid", "GRASSASCIIGrid", "GSAG", "ISG", "ZMap")
 # These report a short file when they read a block, but some not when they read many at once.
@@ -26,9 +37,27 @@ _RAW_DRIVERS = (
 _TEXT_HEADER = re.compile(rb"(?:\s*(?!nan|null|inf)[a-z][^\r\n]*)*", re.IGNORECASE)
 _CUT_DIRECTORY = re.compile(r"(read|fetching) (TIFF )?directory|IO error|Cannot read offset", re.IGNORECASE)
 _NETCDF_TYPE_BYTES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 4, 6: 8}
+_ZIP_MEMBER = re.compile(r"/vsizip/(?:\{(.+)\}|(.+?\.(?:zip|kmz)))[/\\](.+)", re.IGNORECASE)
 
 
-def find_truncated_file(dataset: gdal.Dataset) -> str:
+def check_integrity(source: Source, part: gdal.Dataset) -> None:
+    """Raise ReadError if one of the datasets that `source` is read from is truncated or damaged."""
+    if truncated := _find_truncated_file(part):
+        reason = tr("{file} is shorter than it should be", file=Source(truncated).label)
+        # For a remote file, the connection may have broken instead.
+        raise GdalError(reason) if is_remote(truncated) else explain_damage(source, reason, cause="truncated")
+    address = part.GetDescription()
+    # A server is spared the requests, and a VRT's sources are parts of their own.
+    if is_remote(address) or read_vrt_xml(part):
+        return
+    if _has_cut_overviews(part):
+        raise explain_damage(source, tr("its overviews or its mask are cut short"), cause="truncated")
+    for path in list_with_gdal(part.GetFileList) if "/vsi" in address else ():
+        if _fails_checksum(path):
+            raise explain_damage(source, tr("{file} fails its archive's checksum", file=Source(path).label))
+
+
+def _find_truncated_file(dataset: gdal.Dataset) -> str:
     """Return the dataset's file that is shorter than its header says, or an empty string."""
     for path, needed in _list_minimum_sizes(dataset):
         if _is_shorter(path, needed):
@@ -51,7 +80,7 @@ def _is_shorter(path: str, needed: int) -> bool:
     return stat is not None and stat.size < needed
 
 
-def has_cut_overviews(dataset: gdal.Dataset) -> bool:
+def _has_cut_overviews(dataset: gdal.Dataset) -> bool:
     """Return whether a TIFF's overviews or masks, inside it or beside it, end before their last block.
 
     Scoring reads no overview, but QGIS draws them. Only directories are read, and no pixels.
@@ -66,7 +95,7 @@ def has_cut_overviews(dataset: gdal.Dataset) -> bool:
     sidecars = list(filter(_is_sidecar, files[1:]))
     try:
         return _has_cut_levels(dataset, {path[-4:].lower() for path in sidecars}) or any(
-            has_cut_overviews(open_with_gdal(path)) for path in sidecars
+            _has_cut_overviews(open_with_gdal(path)) for path in sidecars
         )
     except GdalError:
         return True
@@ -243,3 +272,61 @@ def _compute_netcdf_size(start: bytes) -> int:
         begin + size + (records - 1) * record_bytes for begin, size in record_variables if records > 0
     ]
     return max(fixed_ends + last_record, default=0)
+
+
+def _fails_checksum(address: str) -> bool:
+    """Return whether a file in a local archive differs from what was packed. It is read once for that."""
+    archive = get_local_file(address)
+    if archive == address or not os.path.isfile(archive):
+        return False
+    version = read_version(archive)
+    if archive.lower().endswith((".gz", ".tgz")) and _is_damaged_gzip(archive, version):
+        return True
+    return _is_damaged_member(address, version)
+
+
+# Each cache takes the archive's version, so that a file that was fetched again is verified again.
+@lru_cache(maxsize=4096)
+def _is_damaged_gzip(path: str, version: tuple[int, ...]) -> bool:
+    try:
+        with gzip.open(path) as file:
+            while file.read(CHUNK_BYTES):
+                stop_if_cancelled()
+    except gzip.BadGzipFile as error:
+        return not str(error).startswith("Not a gzipped")  # bytes after the end do no harm
+    except (EOFError, zlib.error):
+        return True
+    return False
+
+
+@lru_cache(maxsize=4096)
+def _is_damaged_member(address: str, version: tuple[int, ...]) -> bool:
+    match = _ZIP_MEMBER.fullmatch(address)
+    expected = _read_checksums(match[1] or match[2], version).get(match[3]) if match else None
+    if expected is None:
+        return False
+    checksum = 0
+    try:
+        for chunk in read_chunks(address):
+            checksum = zlib.crc32(chunk, checksum)
+    except GdalError:
+        return True
+    return checksum != expected
+
+
+@lru_cache(maxsize=16)
+def _read_checksums(archive: str, version: tuple[int, ...]) -> dict[str, int]:
+    """Return each member's CRC-32, or none for an archive that only GDAL can list."""
+    try:
+        with ExitStack() as stack:
+            members = _open_zip(archive, stack).infolist()
+    except (OSError, KeyError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error):
+        return {}
+    return {member.filename.replace("\\", "/").removeprefix("./"): member.CRC for member in members}
+
+
+def _open_zip(address: str, stack: ExitStack) -> zipfile.ZipFile:
+    file: str | IO[bytes] = address
+    if match := _ZIP_MEMBER.fullmatch(address):
+        file = stack.enter_context(_open_zip(match[1] or match[2], stack).open(match[3]))
+    return stack.enter_context(zipfile.ZipFile(file))
