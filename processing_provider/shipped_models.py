@@ -10,13 +10,13 @@ from qgis.core import QgsProcessingModelAlgorithm
 from ..rsiqa_plugin.analysis.fusion_inputs import check_wald_bands, find_wald_ratio, open_for_wald
 from ..rsiqa_plugin.core.errors import RsiqaError
 from ..rsiqa_plugin.core.language import phrase, tr
-from ..rsiqa_plugin.raster.write.staging import is_same_file, output_is_input_error
+from ..rsiqa_plugin.raster.write.staging import is_same_file, make_output_is_input_error
 from .algorithms.tool import Group, ToolboxEntry
 from .inputs.parameters import mark_advanced
 from .inputs.sources import check_parameters
 from .inputs.values import Inputs
 from .outputs.destinations import resolve_target
-from .outputs.names import report_name
+from .outputs.names import name_report
 
 _FOLDER = Path(__file__).with_name("models")
 # The paper's winner would load on top of the recommended raster, and the block raster on the score layer.
@@ -55,7 +55,7 @@ class ShippedModel(ToolboxEntry, QgsProcessingModelAlgorithm):
             destination.setCreateByDefault(not destination.name().upper().endswith(_OFF_BY_DEFAULT))
         for output in self.outputDefinitions():
             label = output.description()
-            output.setDescription(report_name(self.displayName()) if label == "Report" else tr(label))
+            output.setDescription(name_report(self.displayName()) if label == "Report" else tr(label))
 
     @classmethod
     def path(cls) -> str:
@@ -81,7 +81,7 @@ class ShippedModel(ToolboxEntry, QgsProcessingModelAlgorithm):
         for destination in self.destinationParameterDefinitions():
             target = resolve_target(inputs.parameters.get(destination.name()), inputs.context)
             if target and any(is_same_file(target, path) for path in inputs.files):
-                raise output_is_input_error(Path(target).name)
+                raise make_output_is_input_error(Path(target).name)
 
 
 class CompareMethods(ShippedModel):

@@ -104,38 +104,29 @@ __all__ = [
 ]
 
 _NEED_GDAL = {
-    "Acceptance": ".tools.acceptance.result",
-    "accept": ".tools.acceptance.run",
-    "Assessment": ".results.assessment",
-    "CheckpointAccuracy": ".tools.checkpoints.run",
-    "checkpoints": ".tools.checkpoints.run",
-    "SetComparison": ".tools.compareset.run",
-    "compare_set": ".tools.compareset.run",
-    "write_latex": ".compare.latex",
-    "degrade": ".tools.degrade",
-    "assess_colour_similarity": ".tools.coloursimilarity.run",
-    "assess_reference_quality": ".tools.referencequality.run",
-    "assess_fusion_quality": ".tools.fusionquality.run",
-    "assess_edge_response": ".tools.edgeresponse.run",
-    "Inspection": ".tools.inspection.run",
-    "inspect": ".tools.inspection.run",
-    "pansharpen": ".tools.pansharpen",
-    "FigureReading": ".tools.readfigure.run",
-    "read_figure": ".tools.readfigure.run",
-    "Screening": ".tools.screen.run",
-    "screen": ".tools.screen.run",
-    "assess_registration": ".tools.registration.run",
-    "write_aligned": ".tools.registration.run",
-    "assess_wnss": ".tools.wnss.run",
-    "write_block_raster": ".results.export",
-    "write_json": ".results.export",
-    "write_layer": ".results.export",
-    "write_table": ".results.export",
-    "write_report": ".results.export",
+    ".compare.latex": ("write_latex",),
+    ".results.assessment": ("Assessment",),
+    ".results.export": ("write_block_raster", "write_json", "write_layer", "write_table", "write_report"),
+    ".tools.acceptance.result": ("Acceptance",),
+    ".tools.acceptance.run": ("accept",),
+    ".tools.checkpoints.run": ("CheckpointAccuracy", "checkpoints"),
+    ".tools.coloursimilarity.run": ("assess_colour_similarity",),
+    ".tools.compareset.run": ("SetComparison", "compare_set"),
+    ".tools.degrade": ("degrade",),
+    ".tools.edgeresponse.run": ("assess_edge_response",),
+    ".tools.fusionquality.run": ("assess_fusion_quality",),
+    ".tools.inspection.run": ("Inspection", "inspect"),
+    ".tools.pansharpen": ("pansharpen",),
+    ".tools.readfigure.run": ("FigureReading", "read_figure"),
+    ".tools.referencequality.run": ("assess_reference_quality",),
+    ".tools.registration.run": ("assess_registration", "write_aligned"),
+    ".tools.screen.run": ("Screening", "screen"),
+    ".tools.wnss.run": ("assess_wnss",),
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _NEED_GDAL:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(_NEED_GDAL[name], __name__), name)
+    for module, names in _NEED_GDAL.items():
+        if name in names:
+            return getattr(import_module(module, __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -10,15 +10,7 @@ from ...rsiqa_plugin.tools.acceptance.run import accept
 from ..inputs import parameters
 from ..outputs.destinations import Destinations
 from ..styles.faults import style_delivery_footprints, style_faults
-from .checking import (
-    REVIEW_NUMBERS,
-    count_defects,
-    declare_execution,
-    declare_review,
-    declare_selection,
-    declare_specification,
-    log_batch,
-)
+from . import checking
 from .tool import Group, Tool, Values
 
 
@@ -57,7 +49,7 @@ class Accept(Tool):
         "REVIEW": phrase("Images to review"),
         "FAILED": phrase("Images failed"),
         "COVERED_FRACTION": phrase("Covered share of the ordered area"),
-        **REVIEW_NUMBERS,
+        **checking.REVIEW_NUMBERS,
     }
     TEXTS = ("VERDICT", "SUMMARY")
     UNCHECKED = ("INPUTS",)
@@ -70,17 +62,17 @@ class Accept(Tool):
         )
         faults_help = tr("A polygon in WGS 84 for each place with a fault, and for each gap.")
         return [
-            *declare_selection(tr("Images to check, instead of a folder or besides it.")),
+            *checking.declare_selection(tr("Images to check, instead of a folder or besides it.")),
             parameters.features("COVERAGE", tr("Ordered area"), area_help, parameters.POLYGONS),
-            *declare_specification(),
+            *checking.declare_specification(),
             parameters.data_range(tr("each band")),
             *parameters.mask(),
             *parameters.masking(),
-            *declare_execution(),
+            *checking.declare_execution(),
             parameters.sink("OUTPUT_SCORES", tr("Footprints"), footprints_help),
             parameters.sink("OUTPUT_FAULTS", tr("Faults"), faults_help),
             parameters.report(),
-            *declare_review(),
+            *checking.declare_review(),
             *_declare_contract(),
         ]
 
@@ -92,9 +84,9 @@ class Accept(Tool):
             "VERDICT": acceptance.status,
             **acceptance.counts,
             "COVERED_FRACTION": acceptance.covered_fraction,
-            **count_defects(acceptance),
+            **checking.count_defects(acceptance),
         }
-        log_batch(acceptance, totals, outputs)
+        checking.log_batch(acceptance, totals, outputs)
         outputs.write_documents(acceptance)
         outputs.publish_layer("OUTPUT_SCORES", acceptance, acceptance.subject, style_delivery_footprints)
         outputs.publish_layer("OUTPUT_FAULTS", acceptance, acceptance.subject, style_faults)

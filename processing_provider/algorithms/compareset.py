@@ -16,7 +16,7 @@ from ..inputs import parameters
 from ..inputs.ramps import read_layer_ramp
 from ..inputs.values import Inputs
 from ..outputs.destinations import Destinations
-from ..outputs.names import display_name
+from ..outputs.names import name_subject
 from .comparing import declare_colour_parameters, declare_standard_parameters, read_ramp
 from .tool import Group, Tool, Values
 
@@ -146,7 +146,7 @@ class CompareSet(Tool):
 def _get_reference_name(arguments: Values) -> str:
     """Return the name for the tables, which cannot be named after one of many candidates."""
     folder = arguments["reference_folder"] or arguments["ms_folder"]
-    return display_name(arguments["reference"] or Source(os.path.abspath(folder)))
+    return name_subject(arguments["reference"] or Source(os.path.abspath(folder)))
 
 
 def _read_layer_ramps(inputs: Inputs, reference: Source | None) -> Iterator[Ramp | None]:

@@ -12,7 +12,7 @@ from ...rsiqa_plugin.tools.degrade import degrade
 from ..inputs import parameters
 from ..inputs.values import Inputs
 from ..outputs.destinations import Destinations
-from ..outputs.names import display_name, layer_name
+from ..outputs.names import join_layer_name, name_subject
 from .tool import Group, Tool, Values
 
 
@@ -89,6 +89,6 @@ class Degrade(Tool):
             arguments["ratio"] = find_wald_ratio(pair, arguments["ratio"])
             arguments["band"] = pair.pan.bands[0].number if multispectral else None
             outputs.log(tr("The resolution ratio is {ratio:.4g}.", ratio=arguments["ratio"]))
-        outputs.name_layer("OUTPUT", layer_name(display_name(source), tr("Degraded")))
+        outputs.name_layer("OUTPUT", join_layer_name(name_subject(source), tr("Degraded")))
         outputs.log(*degrade(**arguments, output=outputs.paths["OUTPUT"], walk=walk))
         return {"RATIO_USED": arguments["ratio"]}

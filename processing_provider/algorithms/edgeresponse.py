@@ -13,7 +13,7 @@ from ...rsiqa_plugin.tools.edgeresponse.page import LINE_CLASSES
 from ...rsiqa_plugin.tools.edgeresponse.run import assess_edge_response
 from ..inputs import parameters
 from ..outputs.destinations import Destinations
-from ..outputs.names import display_name
+from ..outputs.names import name_subject
 from ..styles.symbols import apply_rules, make_line
 from .scoring import ScoringTool
 from .tool import Group, Values
@@ -52,7 +52,7 @@ class EdgeResponse(ScoringTool):
         self.addParameter(parameters.sink("OUTPUT_EDGES", tr("Edges"), edges_help, parameters.LINES))
 
     def write_extras(self, assessment: Assessment, outputs: Destinations, walk: Walk) -> Values:
-        outputs.publish_layer("OUTPUT_EDGES", assessment, display_name(*assessment.sources), _style_edges)
+        outputs.publish_layer("OUTPUT_EDGES", assessment, name_subject(*assessment.sources), _style_edges)
         return {}
 
 

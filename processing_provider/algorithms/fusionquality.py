@@ -14,9 +14,9 @@ from ...rsiqa_plugin.raster.write.derived import write_copy
 from ...rsiqa_plugin.results.assessment import Assessment
 from ...rsiqa_plugin.tools.fusionquality.run import assess_fusion_quality
 from ..inputs import parameters
-from ..inputs.sources import layer_output
+from ..inputs.sources import to_output_value
 from ..outputs.destinations import Destinations
-from ..outputs.names import display_name, layer_name
+from ..outputs.names import join_layer_name, name_subject
 from .scoring import ScoringTool
 from .tool import Group, Values
 
@@ -100,11 +100,11 @@ class FusionQuality(ScoringTool):
                 title = tr(
                     _COPY_TITLES[name], candidate=row["NAME"].removeprefix(join_with_colon(subject, ""))
                 )
-                outputs.name_layer(f"OUTPUT_{name}", layer_name(subject, title))
-            layers[name] = layer_output(source, outputs.context)
+                outputs.name_layer(f"OUTPUT_{name}", join_layer_name(subject, title))
+            layers[name] = to_output_value(source, outputs.context)
         return layers
 
 
 def _get_multispectral_name(assessment: Assessment) -> str:
     """Return the multispectral raster's name. Its source comes after the candidates and the pan."""
-    return display_name(assessment.sources[-1])
+    return name_subject(assessment.sources[-1])

@@ -13,15 +13,9 @@ from ...rsiqa_plugin.results.assessment import Assessment
 from ...rsiqa_plugin.tools.inspection.run import inspect
 from ..inputs import parameters
 from ..outputs.destinations import Destinations
-from ..outputs.names import display_name
+from ..outputs.names import name_subject
 from ..styles.faults import style_faults
-from .checking import (
-    REVIEW_NUMBERS,
-    count_defects,
-    declare_fault_layer,
-    declare_review,
-    declare_specification,
-)
+from . import checking
 from .scoring import ScoringTool
 from .tool import Group, Values
 
@@ -43,7 +37,7 @@ class Inspect(ScoringTool):
         "inspection,acceptance,quality control,qa,qc,faults,defects,stripes,cloud,holes,seams,specification"
     )
     SCORES = SCORES
-    NUMBERS = REVIEW_NUMBERS
+    NUMBERS = checking.REVIEW_NUMBERS
     TEXTS = ("SUMMARY", "VERDICT", "FAULTS", "NOT_CHECKED")
     FUNCTION = staticmethod(inspect)
 
@@ -53,7 +47,7 @@ class Inspect(ScoringTool):
         )
         return [
             *parameters.scene(),
-            *declare_specification(),
+            *checking.declare_specification(),
             parameters.block_size(block_help, BLOCK_SIZE, MIN_SCENE_SIDE),
             parameters.data_range(tr("each band")),
         ]
@@ -66,18 +60,18 @@ class Inspect(ScoringTool):
         )
         # The faults are this tool's map, and the blocks show only blur and noise.
         self.parameterDefinition("OUTPUT_SCORES").setCreateByDefault(False)
-        for parameter in (declare_fault_layer(), *declare_review()):
+        for parameter in (checking.declare_fault_layer(), *checking.declare_review()):
             self.addParameter(parameter)
 
     def write_extras(self, assessment: Assessment, outputs: Destinations, walk: Walk) -> Values:
         assessment = cast(Inspection, assessment)
         outputs.images = [(assessment.sources[0], assessment.checksum, None)]
-        outputs.publish_layer("OUTPUT_FAULTS", assessment, display_name(*assessment.sources), style_faults)
+        outputs.publish_layer("OUTPUT_FAULTS", assessment, name_subject(*assessment.sources), style_faults)
         if assessment.not_checked:
             outputs.log(describe_unchecked(assessment.checks))
         return {
             "VERDICT": assessment.status,
             "FAULTS": ",".join(assessment.faults),
             "NOT_CHECKED": ",".join(assessment.not_checked),
-            **count_defects(assessment),
+            **checking.count_defects(assessment),
         }

@@ -8,7 +8,7 @@ from ...rsiqa_plugin.core.walk import Walk
 from ...rsiqa_plugin.tools.pansharpen import pansharpen
 from ..inputs import parameters
 from ..outputs.destinations import Destinations
-from ..outputs.names import display_name, layer_name
+from ..outputs.names import join_layer_name, name_subject
 from .tool import Group, Tool, Values
 
 
@@ -45,6 +45,6 @@ class Pansharpen(Tool):
 
     def execute(self, arguments: Values, outputs: Destinations, walk: Walk) -> Values:
         fused = tr("fused by {method}", method=tr(find_method(arguments["method"]).label))
-        outputs.name_layer("OUTPUT", layer_name(display_name(arguments["multispectral"]), fused))
+        outputs.name_layer("OUTPUT", join_layer_name(name_subject(arguments["multispectral"]), fused))
         outputs.log(*pansharpen(**arguments, output=outputs.paths["OUTPUT"], walk=walk))
         return {}

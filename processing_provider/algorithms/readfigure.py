@@ -13,7 +13,7 @@ from ..inputs import parameters
 from ..inputs.ramps import find_named_ramp
 from ..inputs.values import Inputs
 from ..outputs.destinations import Destinations
-from ..outputs.names import display_name, layer_name
+from ..outputs.names import join_layer_name, name_subject
 from ..styles.scores import style_in_ramp
 from .tool import Group, Tool, Values
 
@@ -81,7 +81,7 @@ class ReadFigure(Tool):
         for line in (summary, *result.notes):
             (outputs.feedback.pushWarning if line in warnings else outputs.feedback.pushInfo)(line)
         if outputs.is_requested("OUTPUT"):
-            title = layer_name(display_name(arguments["source"]), tr("Values"))
+            title = join_layer_name(name_subject(arguments["source"]), tr("Values"))
             outputs.style("OUTPUT", partial(style_in_ramp, result.ramp), title)
         outputs.write_documents(result)
         return {"READ_FRACTION": result.read_fraction, "SUMMARY": summary}

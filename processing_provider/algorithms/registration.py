@@ -12,7 +12,7 @@ from ...rsiqa_plugin.results.assessment import Assessment
 from ...rsiqa_plugin.tools.registration.run import assess_registration, write_aligned
 from ..inputs import parameters
 from ..outputs.destinations import Destinations
-from ..outputs.names import display_name, layer_name
+from ..outputs.names import join_layer_name, name_subject
 from ..styles.symbols import style_arrows
 from .scoring import ScoringTool
 from .tool import Group, Values
@@ -81,11 +81,11 @@ class Registration(ScoringTool):
             self.addParameter(parameter)
 
     def write_extras(self, assessment: Assessment, outputs: Destinations, walk: Walk) -> Values:
-        name = display_name(*assessment.sources)
+        name = name_subject(*assessment.sources)
         if outputs.is_requested("OUTPUT_ALIGNED"):
             if assessment.features:
                 write_aligned(assessment, outputs.paths["OUTPUT_ALIGNED"], walk=walk)
-                outputs.name_layer("OUTPUT_ALIGNED", layer_name(name, tr("Aligned raster")))
+                outputs.name_layer("OUTPUT_ALIGNED", join_layer_name(name, tr("Aligned raster")))
             else:
                 outputs.withdraw("OUTPUT_ALIGNED")
                 outputs.log(tr("OUTPUT_ALIGNED was not written, since no shift was measured."))

@@ -15,7 +15,7 @@ from ...rsiqa_plugin.results.export import write_block_raster
 from ..inputs import parameters
 from ..inputs.values import Inputs
 from ..outputs.destinations import Destinations
-from ..outputs.names import display_name, score_layer_name
+from ..outputs.names import name_score_layer, name_subject
 from ..outputs.zones import read_zones, write_zones
 from ..styles.scores import style_blocks, style_raster
 from .tool import Tool, Values
@@ -73,7 +73,7 @@ class ScoringTool(Tool):
         }
 
     def publish_table(self, assessment: Assessment, outputs: Destinations) -> None:
-        outputs.publish_layer("OUTPUT_TABLE", assessment, display_name(*assessment.sources))
+        outputs.publish_layer("OUTPUT_TABLE", assessment, name_subject(*assessment.sources))
 
     def write_extras(self, assessment: Assessment, outputs: Destinations, walk: Walk) -> Values:
         """Write the outputs that only this tool has, and return their values."""
@@ -112,7 +112,7 @@ def _write_blocks(assessment: Assessment, outputs: Destinations) -> None:
     """Write the block raster and the score layer, if they were asked for."""
     leading = assessment.leading_score
     legend = build_legend(leading, assessment.blocks[leading.key])
-    title = score_layer_name(leading, *assessment.sources)
+    title = name_score_layer(leading, *assessment.sources)
     if outputs.is_requested("OUTPUT_RASTER"):
         outputs.check_cancel()
         write_block_raster(assessment, outputs.paths["OUTPUT_RASTER"])

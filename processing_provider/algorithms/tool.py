@@ -28,7 +28,7 @@ from ..inputs.sources import check_parameters
 from ..inputs.validation import check_numbers
 from ..inputs.values import Inputs, list_model_inputs
 from ..outputs.destinations import Destinations
-from ..outputs.names import report_name
+from ..outputs.names import name_report
 
 Values = dict[str, Any]
 
@@ -139,7 +139,7 @@ class Tool(ToolboxEntry, QgsProcessingAlgorithm):
         mark_advanced(parameter, self.SHOWN)
         added = bool(super().addParameter(parameter, createOutput))
         if parameter.name() == "OUTPUT_HTML":
-            self.outputDefinition("OUTPUT_HTML").setDescription(report_name(self.displayName()))
+            self.outputDefinition("OUTPUT_HTML").setDescription(name_report(self.displayName()))
         return added
 
     def checkParameterValues(self, parameters: Values, context: QgsProcessingContext) -> tuple[bool, str]:

@@ -116,7 +116,7 @@ def _has_secret(source: Source) -> bool:
     return bool(source.credentials) or source.public_path != source.path
 
 
-def layer_output(source: Source, context: QgsProcessingContext) -> str:
+def to_output_value(source: Source, context: QgsProcessingContext) -> str:
     """Return a raster's path as an output, or a layer's id if the path has a secret: QGIS logs outputs."""
     if not _has_secret(source):
         return source.path

@@ -32,7 +32,7 @@ from ...rsiqa_plugin.core.fusion.methods import METHODS
 from ...rsiqa_plugin.core.fusion.sensors import SENSORS
 from ...rsiqa_plugin.core.language import phrase, tr
 from ...rsiqa_plugin.core.qc.specification import SHIPPED
-from ...rsiqa_plugin.raster.open.reviews import FaultTable, is_fault_layer, not_faults_error
+from ...rsiqa_plugin.raster.open.reviews import FaultTable, is_fault_layer, make_not_faults_error
 from ...rsiqa_plugin.raster.open.vectors import Points, is_text_table
 from ...rsiqa_plugin.raster.source import Area, Lines, Masking, Source
 from ...rsiqa_plugin.raster.write.geopackage import list_vector_files, read_layer_name
@@ -277,7 +277,7 @@ class Inputs:
             # A GeoPackage that was given by its path alone may have other layers before the faults.
             return parts["path"] + (f"|layername={parts['layerName']}" if parts.get("layerName") else "")
         if not is_fault_layer(layer.fields().names()):
-            raise not_faults_error()
+            raise make_not_faults_error()
         return FaultTable.from_layer(copy_points(layer))
 
 

@@ -35,12 +35,12 @@ from ...rsiqa_plugin.raster.write.staging import (
     Staging,
     convert_write_errors,
     is_same_file,
-    output_is_input_error,
+    make_output_is_input_error,
 )
 from ...rsiqa_plugin.raster.write.vector import (
     PackageTable,
+    build_layer_address,
     is_package_path,
-    layer_address,
     stage_layer,
     write_vector,
 )
@@ -50,7 +50,7 @@ from ...rsiqa_plugin.results.interface import ToolResult
 from ..inputs.validation import evaluate_property, is_set
 from ..styles.scores import Restyle, put_on_top, restyle_when_loaded, save_style
 from .features import QgisLayer
-from .names import is_temporary_file, layer_name
+from .names import is_temporary_file, join_layer_name
 
 # memory:, ogr:dbname=..., postgres://..., but not a Windows drive.
 _PROVIDER_PREFIX = re.compile(r"[a-z]{2,}:")
@@ -119,7 +119,7 @@ class Destinations:
         for name, table in self._tables.items():
             package = self.results[name]
             if self._names_table(name) or not self.staging.has_single_layer(package):
-                self.results[name] = layer_address(package, table)
+                self.results[name] = build_layer_address(package, table)
             self._load_as(name, self.results[name])
 
     def _reserve(self, definition: Any) -> None:
@@ -140,7 +140,7 @@ class Destinations:
         path, table = _split_target(target)
         for database, input_table in self._input_tables:
             if table.name and table.name.lower() == input_table.lower() and is_same_file(path, database):
-                raise output_is_input_error(table.name)
+                raise make_output_is_input_error(table.name)
         value = self.parameters[name]
         appends = isinstance(value, QgsProcessingOutputLayerDefinition) and value.useRemapping()
         is_database = _PROVIDER_PREFIX.match(target) and not is_package_path(path)
@@ -183,7 +183,7 @@ class Destinations:
         for name in self.paths:
             output = self.results[name]
             if os.path.exists(output) and any(is_same_file(output, file) for file in files):
-                raise output_is_input_error(os.path.basename(output))
+                raise make_output_is_input_error(os.path.basename(output))
 
     def is_requested(self, name: str) -> bool:
         return name in self.paths or name in self._sinks
@@ -222,7 +222,9 @@ class Destinations:
         """
         if self.is_requested(name):
             self.write_layer(name, result.get_output(name.removeprefix("OUTPUT_").lower()))
-            title = layer_name(subject, content or self.algorithm.parameterDefinition(name).description())
+            title = join_layer_name(
+                subject, content or self.algorithm.parameterDefinition(name).description()
+            )
             if style:
                 self.style(name, style, title)
             else:

@@ -29,26 +29,26 @@ def apply_layer_name(source: Source, context: QgsProcessingContext) -> Source:
     return replace(source, name=context.layerToLoadOnCompletionDetails(source.path).name)
 
 
-def display_name(*sources: Source) -> str:
+def name_subject(*sources: Source) -> str:
     """Return the name of the first source that the user knows, and not a model's intermediate OUTPUT."""
     known = (source for source in sources if source.name or not is_temporary_file(source.path))
     source = next(known, sources[0])
     return source.label if source.name else _strip_extension(source.label)
 
 
-def layer_name(subject: str, content: str) -> str:
+def join_layer_name(subject: str, content: str) -> str:
     """Return "subject: content". `content` loses its capital, unless it is an abbreviation."""
     return join_with_colon(subject, content[0].lower() + content[1:] if content[1:2].islower() else content)
 
 
-def report_name(title: str) -> str:
+def name_report(title: str) -> str:
     """Return a name for the Results Viewer, which lists the reports of every tool together."""
     return join_with_colon(tr("Report"), title)
 
 
-def score_layer_name(score: Score, *sources: Source) -> str:
+def name_score_layer(score: Score, *sources: Source) -> str:
     """Return a score layer's name. One that holds several rasters' scores is named after the one drawn."""
-    return layer_name(_strip_extension(score.subject) or display_name(*sources), tr(score.label))
+    return join_layer_name(_strip_extension(score.subject) or name_subject(*sources), tr(score.label))
 
 
 def _strip_extension(name: str) -> str:

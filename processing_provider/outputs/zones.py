@@ -21,7 +21,7 @@ from ..inputs.sources import crs_to_wkt
 from ..styles.scores import style_zones
 from .destinations import Destinations
 from .features import QgisLayer, make_field
-from .names import score_layer_name
+from .names import name_score_layer
 
 
 def read_zones(source: QgsProcessingFeatureSource) -> QgisLayer:
@@ -59,7 +59,7 @@ def write_zones(zones: QgisLayer, assessment: Assessment, outputs: Destinations,
         outputs.log(tr(note, count=unscored, total=len(polygons)))
     leading = assessment.leading_score
     from_last = len(scores) - list(scores).index(leading.key)
-    title = tr("{name}, by zone", name=score_layer_name(leading, *assessment.sources))
+    title = tr("{name}, by zone", name=name_score_layer(leading, *assessment.sources))
     outputs.style(name, partial(style_zones, build_legend(leading, scores[leading.key]), from_last), title)
 
 

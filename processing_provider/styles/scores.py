@@ -32,8 +32,8 @@ from ...rsiqa_plugin.core.colour.ramp import DISCRETE, Ramp
 from ...rsiqa_plugin.core.language import tr
 from ...rsiqa_plugin.raster.write.geopackage import STYLE_NAME
 from ...rsiqa_plugin.raster.write.geotiff import RASTER_EXTENSIONS
-from ...rsiqa_plugin.raster.write.staging import mark_style, style_path
-from ...rsiqa_plugin.raster.write.vector import PackageTable, layer_address
+from ...rsiqa_plugin.raster.write.staging import locate_style, mark_style
+from ...rsiqa_plugin.raster.write.vector import PackageTable, build_layer_address
 from ...rsiqa_plugin.report.legend import UNSCORED_COLOUR, LegendClass
 from .symbols import Rule, add_outline, apply_rules, make_colour, make_fill
 
@@ -123,7 +123,7 @@ def save_style(path: str, apply: Restyle, table: PackageTable | None) -> None:
     if os.path.splitext(path)[1][1:].lower() in RASTER_EXTENSIONS:
         layer = QgsRasterLayer(path, "", "gdal")
     else:
-        layer = QgsVectorLayer(layer_address(path, table), "", "ogr")
+        layer = QgsVectorLayer(build_layer_address(path, table), "", "ogr")
     if not layer.isValid():
         raise OSError(tr("it does not open after writing"))
     if not layer.isSpatial():
@@ -136,7 +136,7 @@ def save_style(path: str, apply: Restyle, table: PackageTable | None) -> None:
         if layer.listStylesInDatabase()[0] < 1:
             raise OSError(tr("its style was not saved"))
     else:
-        message, saved = layer.saveNamedStyle(style_path(path))
+        message, saved = layer.saveNamedStyle(locate_style(path))
         if not saved:
             raise OSError(message)
         mark_style(path)

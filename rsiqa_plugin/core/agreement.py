@@ -66,7 +66,7 @@ def grade_agreement(agreement: Agreement, limits: Limits) -> Severity:
 def measure_agreement(test: Array, reference: Array, rmse: float, bias: float | None = None) -> Agreement:
     """Compare even samples of two maps, as (plane, row, column) with NaN where either is invalid.
 
-    A sample could miss a few wild cells, so `rmse` and any `bias` are those of the whole maps.
+    A sample could miss a few outliers, so `rmse` and any `bias` are those of the whole maps.
     """
     gradient = max(_fit_profiles(reference), key=_compute_spread, default=0)
     x, y = (_centre(side - (1 - _KEPT_GRADIENT) * gradient) for side in (reference, test))

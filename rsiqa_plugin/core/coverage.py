@@ -18,7 +18,7 @@ from .score import Better, Pooling, Score
 
 
 class PixelFraction(SummedMeasure[Subject, Any]):
-    """The fraction of all the subject's pixels that `counted` counts."""
+    """The fraction of all the subject's pixels that `count_pixels` counts."""
 
     def count_pixels(self, tile: Any) -> Array:
         """Return the count in each block."""

@@ -101,16 +101,15 @@ def decode_cf_time(value: float, units: str, calendar_name: str = "") -> Time | 
         month += 1
         second += part * 30 * DAY
     else:
-        length = next(
-            (length for name, length in _SECONDS_PER_UNIT.items() if re.fullmatch(name, unit)), None
-        )
+        lengths = (length for name, length in _SECONDS_PER_UNIT.items() if re.fullmatch(name, unit))
+        length = next(lengths, None)
         if length is None:
             return None
         second += value * length
     days, rest = divmod(round(second), DAY)
     if abs(days) > 4_000_000:  # a fill value
         return None
-    return Time(*_date_from_days(_count_days(year, month, day, calendar_name) + days, calendar_name), rest)
+    return Time(*_find_date(_count_days(year, month, day, calendar_name) + days, calendar_name), rest)
 
 
 def _count_days(year: int, month: int, day: int, calendar_name: str) -> int:
@@ -126,13 +125,9 @@ def _count_days(year: int, month: int, day: int, calendar_name: str) -> int:
     return number - 2 if is_julian else number - years // 100 + years // 400
 
 
-def _date_from_days(number: int, calendar_name: str) -> tuple[int, int, int]:
-    year = (
-        math.floor(
-            number / (sum(_FIXED_CALENDARS[calendar_name]) if calendar_name in _FIXED_CALENDARS else 365.25)
-        )
-        + 2
-    )
+def _find_date(number: int, calendar_name: str) -> tuple[int, int, int]:
+    year_length = sum(_FIXED_CALENDARS.get(calendar_name, ())) or 365.25
+    year = math.floor(number / year_length) + 2
     while _count_days(year, 1, 1, calendar_name) > number:
         year -= 1
     month = next(month for month in range(12, 0, -1) if _count_days(year, month, 1, calendar_name) <= number)

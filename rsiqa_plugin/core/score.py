@@ -64,7 +64,6 @@ class Score:
     """One sentence on how to read the score."""
     unit: str = ""
     citation: str = ""
-    """A citation."""
     breaks: tuple[float, ...] = ()
     """Fixed breaks between the five classes of the map. If empty, they are derived from the values."""
     pooling: Pooling = Pooling.MEAN

@@ -111,14 +111,14 @@ def _encode_png(rgba: Array) -> bytes:
     differences = np.diff(rows, axis=0, prepend=np.zeros_like(rows[:1]))
     filtered = np.insert(differences, 0, 2, axis=1)  # each row starts with its filter's number
     chunks = (
-        _png_chunk(b"IHDR", struct.pack(">IIBBBBB", width, height, 8, 6, 0, 0, 0)),  # 8-bit RGBA
-        _png_chunk(b"IDAT", zlib.compress(filtered.tobytes(), 1)),
-        _png_chunk(b"IEND", b""),
+        _pack_png_chunk(b"IHDR", struct.pack(">IIBBBBB", width, height, 8, 6, 0, 0, 0)),  # 8-bit RGBA
+        _pack_png_chunk(b"IDAT", zlib.compress(filtered.tobytes(), 1)),
+        _pack_png_chunk(b"IEND", b""),
     )
     return b"\x89PNG\r\n\x1a\n" + b"".join(chunks)
 
 
-def _png_chunk(chunk_type: bytes, data: bytes) -> bytes:
+def _pack_png_chunk(chunk_type: bytes, data: bytes) -> bytes:
     body = chunk_type + data
     return struct.pack(">I", len(data)) + body + struct.pack(">I", zlib.crc32(body))
 

@@ -130,11 +130,9 @@ class Assessment(ToolResult):
         if not self.blocks:
             return {}
         columns = {"BLOCK_ROW": int, "BLOCK_COL": int, **dict.fromkeys(self.blocks, float)}
-        return {
-            "scores": VectorLayer(columns, self._block_features(), Geometry.POLYGON, self.layout.grid.crs)
-        }
+        return {"scores": VectorLayer(columns, self._trace_blocks(), Geometry.POLYGON, self.layout.grid.crs)}
 
-    def _block_features(self) -> Iterator[Feature]:
+    def _trace_blocks(self) -> Iterator[Feature]:
         """Yield each occupied block as a polygon on the map, with its row, column and scores."""
         corners = self.layout.corners()
         for row, occupied in enumerate(self.occupied_blocks):

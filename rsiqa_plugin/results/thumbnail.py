@@ -24,13 +24,13 @@ class Thumbnail:
         self.columns = region.left + _sample_positions(region.width, scale)
         self.planes: Array = np.full((planes, len(self.rows), len(self.columns)), np.nan, np.float32)
 
-    def _slices_in(self, window: Window) -> tuple[slice, slice]:
+    def _find_slices(self, window: Window) -> tuple[slice, slice]:
         rows = slice(*np.searchsorted(self.rows, (window.top, window.bottom)))
         return rows, slice(*np.searchsorted(self.columns, (window.left, window.right)))
 
     def sample(self, window: Window, pixels: Pixels, extent: Window) -> Array:
         """Return the samples that fall in `window`, from `pixels` that cover `extent`."""
-        rows, columns = self._slices_in(window)
+        rows, columns = self._find_slices(window)
 
         def pick(array: Array) -> Array:
             lines = array[..., self.rows[rows] - extent.top, :]
@@ -40,7 +40,7 @@ class Thumbnail:
         return values if pixels.valid is None else np.where(pick(pixels.valid), values, np.nan)
 
     def place(self, window: Window, samples: Array, plane: int | slice = slice(None)) -> None:
-        rows, columns = self._slices_in(window)
+        rows, columns = self._find_slices(window)
         self.planes[plane, rows, columns] = samples
 
     def add_window(

@@ -1,14 +1,9 @@
 """rsiqa:accept in real QGIS."""
 
 import pytest
-from qgis.core import (
-    QgsCoordinateReferenceSystem,
-    QgsFeature,
-    QgsGeometry,
-    QgsVectorLayer,
-)
+from qgis.core import QgsCoordinateReferenceSystem, QgsFeature, QgsGeometry, QgsVectorLayer
 
-from tests.support.contracts import write_checkpoints, write_index
+from tests.support.contracts import write_checkpoints, write_index, write_layer
 from tests.support.deliveries import SEAMS_ONLY, SIDE, brighten, write_tile, write_tiles
 from tests.support.rasters import box
 
@@ -79,3 +74,12 @@ def test_a_tile_index_and_checkpoints(run, tmp_path):
         "R0C1": "gap",
         "CHECKPOINTS": "position",
     }
+
+
+def test_a_tile_index_with_an_invalid_polygon(run, tmp_path):
+    folder = write_tiles(tmp_path / "delivery", 1, 1)
+    (tmp_path / "limits.txt").write_text(SEAMS_ONLY)
+    overlapping = f"MULTIPOLYGON({box(0, 0, SIDE, SIDE)[7:]},{box(1, 1, 9, 9)[7:]})"
+    index = write_layer(tmp_path / "index.gpkg", [{"tile": "R0C0"}], [overlapping])
+    results = run("accept", FOLDER=folder, TILE_INDEX=index, SPECIFICATION_FILE=tmp_path / "limits.txt")
+    assert (results["FAILED"], results["COVERED_FRACTION"]) == (0, 1)

@@ -102,3 +102,10 @@ def test_names_and_values_are_no_formulas(tmp_path):
     with zipfile.ZipFile(tmp_path / "a.ods") as ods, zipfile.ZipFile(tmp_path / "a.xlsx") as xlsx:
         assert b"table:formula" not in ods.read("content.xml")
         assert b"<f>" not in xlsx.read("xl/worksheets/sheet1.xml")
+
+
+def test_a_layer_of_a_geopackage_can_be_named(assessment, tmp_path):
+    write_layer(assessment, f"{tmp_path / 'site.gpkg'}|layername=blocks")
+    assert [path.name for path in tmp_path.iterdir()] == ["site.gpkg"]
+    package = ogr.Open(str(tmp_path / "site.gpkg"))
+    assert package.GetLayerByName("blocks").GetFeatureCount() == 4

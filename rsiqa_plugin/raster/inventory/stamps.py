@@ -14,7 +14,7 @@ _SAMPLE_BYTES = 4096
 def fingerprint_file(path: str) -> str:
     """Return a fingerprint of a file's status and sampled content; empty if it is not a local file."""
     try:
-        digest = hashlib.sha256(_status(path).encode())
+        digest = hashlib.sha256(_format_status(path).encode())
         if os.path.isfile(path):
             # On Windows and some network drives, a copy can keep the size and all the timestamps.
             last = max(os.path.getsize(path) - _SAMPLE_BYTES, 0)
@@ -27,7 +27,7 @@ def fingerprint_file(path: str) -> str:
     return digest.hexdigest()[:32]
 
 
-def _status(path: str) -> str:
+def _format_status(path: str) -> str:
     status = os.stat(path)
     return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns} {status.st_ino}"
 
@@ -48,7 +48,7 @@ class SidecarIndex:
             last = bisect_left(listing, (prefix + "\U0010ffff", ""))
             for _, name in listing[first:last]:
                 try:
-                    yield f"{name} {_status(os.path.join(folder, name))}"
+                    yield f"{name} {_format_status(os.path.join(folder, name))}"
                 except OSError:
                     yield name
 

@@ -22,17 +22,11 @@ from ...core.numerics.arrays import Array
 from ...core.numerics.windows import Window
 from ...core.walk import stop_if_cancelled
 from ..source import Source, is_remote, public_address
+from . import refusals
 from .arrays import check_axes, check_container
 from .calls import GdalError, call_gdal, call_remote, list_with_gdal, open_with_gdal, override_config
 from .integrity import check_integrity
 from .parts import get_container_file, get_local_file, iterate_parts, list_vrt_sources
-from .refusals import (
-    build_read_error,
-    explain_damage,
-    explain_no_bands,
-    explain_open_failure,
-    explain_read_failure,
-)
 
 Result = TypeVar("Result")
 
@@ -61,7 +55,7 @@ def _open_and_check(source: Source) -> tuple[gdal.Dataset, bool]:
     """Return the checked dataset, and whether reading it may wait for a server."""
     path = source.path
     if not path:
-        raise build_read_error("no_file", source)
+        raise refusals.build_read_error("no_file", source)
     may_wait = (
         path.lower().endswith(_DESCRIPTOR_EXTENSIONS) or path.lstrip().startswith("<") or is_remote(path)
     )
@@ -69,11 +63,11 @@ def _open_and_check(source: Source) -> tuple[gdal.Dataset, bool]:
         dataset = _call_for_source(source, lambda: _open(source), remote=may_wait, opening=True)
         _call_for_source(source, lambda: check_container(source.label, source.path, dataset), remote=may_wait)
         if dataset.RasterCount == 0:
-            raise explain_no_bands(source, dataset)
+            raise refusals.explain_no_bands(source, dataset)
         return dataset, _call_for_source(source, lambda: _check_parts(source, dataset), remote=may_wait)
     except GdalError as error:
         _forget_failure(source)
-        raise explain_open_failure(source, error) from None
+        raise refusals.explain_open_failure(source, error) from None
 
 
 def _check_parts(source: Source, dataset: gdal.Dataset) -> bool:
@@ -261,7 +255,7 @@ class Handles:
         bounds = (window.left, window.top, window.width, window.height)
         values = self._call(lambda: call_gdal(get_target().ReadAsArray, *map(int, bounds), **options))
         if values is None:
-            raise explain_damage(self.source, tr("a block is damaged"))
+            raise refusals.explain_damage(self.source, tr("a block is damaged"))
         return values
 
     def _call(self, call: Callable[[], Result], *, opening: bool = False) -> Result:
@@ -270,7 +264,7 @@ class Handles:
             return _call_for_source(self.source, call, remote=self._is_remote, opening=opening)
         except GdalError as error:
             _forget_failure(self.source)
-            raise explain_read_failure(self.source, error, remote=self._is_remote) from None
+            raise refusals.explain_read_failure(self.source, error, remote=self._is_remote) from None
         except Cancelled:
             self._slot.handle = None  # an abandoned thread may still be using it
             raise

@@ -41,11 +41,11 @@ def as_points(points: PointsLike, name: str) -> Points:
         return points
     file, _, table = os.fspath(points).partition("|layername=")
     try:
-        read = _read_text_table(file) if is_text_table(file) else read_layer(file, table)
+        layer = _read_text_table(file) if is_text_table(file) else read_layer(file, table)
     except (GdalError, OSError, csv.Error):
         message = tr("{name} cannot be opened; choose a layer of points, or a CSV file.", name=name)
         raise ReadError(message, cause="cannot_open", name=name) from None
-    return replace(read, label=os.path.basename(file))
+    return replace(layer, label=os.path.basename(file))
 
 
 def _read_text_table(file: str) -> Points:

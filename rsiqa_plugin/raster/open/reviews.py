@@ -99,7 +99,7 @@ def load_decisions(decisions: FaultTable | str | os.PathLike[str]) -> FaultTable
             )
             raise ParameterError(message, cause="ambiguous_layer", name="DECISIONS")
         if not tables:
-            raise not_faults_error()
+            raise make_not_faults_error()
         (decisions,) = tables.values()
     given: dict[str, str] = {}
     for row in decisions.rows:
@@ -113,7 +113,7 @@ def load_decisions(decisions: FaultTable | str | os.PathLike[str]) -> FaultTable
     return decisions
 
 
-def not_faults_error() -> ReadError:
+def make_not_faults_error() -> ReadError:
     message = tr("DECISIONS cannot be opened as a layer of faults; give OUTPUT_FAULTS of an earlier run.")
     return ReadError(message, cause="cannot_open", name="DECISIONS")
 

@@ -20,7 +20,7 @@ from .product import (
     join_path,
     list_paths,
     parse_number,
-    read_text,
+    read_utf8,
     walk_files,
 )
 
@@ -66,7 +66,7 @@ class Dimap(Bundle):
 
     @classmethod
     def is_image_header(cls, path: str) -> bool:
-        xml = read_text(path)
+        xml = read_utf8(path)
         if re.fullmatch(_STANDARD_HEADER, os.path.basename(path), re.IGNORECASE):
             return "Dimap_Document" in xml
         # SNAP's .dim lists ENVI headers instead, whose bands are rasters of their own.
@@ -76,7 +76,7 @@ class Dimap(Bundle):
     def list_image_files(self, header: str) -> list[str]:
         folder = os.path.dirname(header)
         files = []
-        for path in (join_path(folder, name) for name in _list_links(read_text(header), r"\w+")):
+        for path in (join_path(folder, name) for name in _list_links(read_utf8(header), r"\w+")):
             stem = re.escape(os.path.splitext(os.path.basename(path))[0])
             files += list_paths(os.path.dirname(path), stem + r"(\..*|_RPC\.txt|_(QL|thumb)\.(png|jpg))")
         if len(list_paths(folder, self.image_header)) == 1:
@@ -93,7 +93,7 @@ class Dimap(Bundle):
             folder = os.path.dirname(folder)
 
     def read_image_bands(self, header: str) -> list[ProductBand]:
-        xml = read_text(header)
+        xml = read_utf8(header)
         image = _find_image(header, xml)
         dataset = open_dataset(Source(image))
         count = dataset.RasterCount

@@ -8,7 +8,7 @@ import re
 from ..open.dataset import open_dataset
 from ..source import Source
 from .bundle import Bundle
-from .product import ProductBand, list_paths, read_text
+from .product import ProductBand, list_paths, read_utf8
 
 _VISIBLE_AND_NIR = ("blue", "green", "red", "nir")
 # By the number of bands, as Terradue Stars has them. GF-4 stores its pan in the same file as the others.
@@ -24,7 +24,7 @@ class Gaofen(Bundle):
     @classmethod
     def is_image_header(cls, path: str) -> bool:
         # GF-6's wide camera splits a scene into numbered files, which are taken one by one.
-        return "<ProductMetaData" in read_text(path) and not _find_beside(path, r"-\d\.tiff?")
+        return "<ProductMetaData" in read_utf8(path) and not _find_beside(path, r"-\d\.tiff?")
 
     def list_image_files(self, header: str) -> list[str]:
         return _find_beside(header, r"\.tiff?")[:1] + _find_beside(header, r"\.rpb|([_.]thumb)?\.jpg")

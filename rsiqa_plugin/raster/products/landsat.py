@@ -14,7 +14,7 @@ import numpy as np
 from ...core.numerics.arrays import Array
 from ..masks.codes import MaskCode, has_any_bit, to_classes
 from ..source import Source
-from .product import Product, ProductBand, Sensor, list_paths, parse_number, read_text
+from .product import Product, ProductBand, Sensor, list_paths, parse_number, read_utf8
 
 _MTL = r"_MTL\.(txt|xml|json)"
 _TM = Sensor(r"(?<![A-Z])L[TE]0?[457]|ST_B6|VCID", {1: "blue", 2: "green", 3: "red"}, (6,))
@@ -130,7 +130,7 @@ class Landsat(Product):
         return self._find_files(self.name, r"(_.*|\.xml|\.jpe?g)")
 
     def bands(self) -> list[ProductBand]:
-        mtl = read_text(self.header_path)
+        mtl = read_utf8(self.header_path)
         sensor = _read_sensor(mtl)
         bands = []
         for number in range(1, 12):

@@ -11,7 +11,7 @@ from osgeo import gdal
 from ..open.dataset import open_dataset
 from ..source import Source
 from .bundle import Bundle
-from .product import ProductBand, join_path, list_paths, parse_number, read_text
+from .product import ProductBand, join_path, list_paths, parse_number, read_utf8
 
 # By wavelength, as they are stored unless the bandId spells another order, such as RGB.
 _BANDS = ("P", "C", "B", "G", "Y", "R", "RE", "RE1", "RE2", "N", "N2", *(f"S{n}" for n in range(1, 9)))
@@ -32,7 +32,7 @@ class Maxar(Bundle):
         # Resellers rename the images, and keep Maxar's own files in such a folder.
         if os.path.basename(folder) == "vendor_metadata":
             return False
-        return "numTiles" in read_text(path) and bool(list_paths(folder, re.escape(name[:-3]) + "IMD"))
+        return "numTiles" in read_utf8(path) and bool(list_paths(folder, re.escape(name[:-3]) + "IMD"))
 
     def list_image_files(self, header: str) -> list[str]:
         folder, name = os.path.split(header)
@@ -70,4 +70,4 @@ class Maxar(Bundle):
 
 
 def _list_tiles(header: str) -> list[str]:
-    return re.findall(r'filename\s*=\s*"([^"]+)"', read_text(header), re.IGNORECASE)
+    return re.findall(r'filename\s*=\s*"([^"]+)"', read_utf8(header), re.IGNORECASE)

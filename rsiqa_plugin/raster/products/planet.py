@@ -14,7 +14,7 @@ from ...core.numerics.arrays import Array
 from ..masks.codes import MaskCode, has_any_bit, to_classes
 from ..open.dataset import open_dataset
 from ..source import Source
-from .product import Product, ProductBand, find_element, find_elements, list_paths, parse_number, read_text
+from .product import Product, ProductBand, find_element, find_elements, list_paths, parse_number, read_utf8
 
 _SCENE = (
     r".+?(?=_[13][AB]_(?:Analytic|Visual)|_BGRN_(?:Analytic|SR))"
@@ -86,8 +86,9 @@ class Planet(Product):
         # A metadata file opens the best image that it describes, and any other is opened by its own file.
         headers: dict[str, str] = {}
         for image in images:
-            own = _find_own_xml(image, metadata) or ("" if headers else next(filter(_is_json, metadata), ""))
-            headers[image] = own if own and own not in headers.values() else image
+            fallback = "" if headers else next(filter(_is_json, metadata), "")
+            header = _find_own_xml(image, metadata) or fallback
+            headers[image] = header if header and header not in headers.values() else image
         if path not in headers:
             described = [image for image in images if _is_json(path) or _find_own_xml(image, [path])]
             owners = [image for image in images if headers[image] == path] + described
@@ -147,7 +148,7 @@ class Planet(Product):
 
 def _read_xml_scales(path: str) -> list[float | None]:
     """Read the factors that, as the file's own comments say, multiply the stored values."""
-    bands = find_elements(read_text(path), "bandSpecificMetadata")
+    bands = find_elements(read_utf8(path), "bandSpecificMetadata")
     bands.sort(key=lambda band: parse_number(find_element(band, "bandNumber")) or 0)
     scales = [parse_number(find_element(band, "reflectanceCoefficient")) for band in bands]
     if all(scales):

@@ -188,7 +188,7 @@ def walk_files(folder: str) -> Iterator[str]:
         yield from (os.path.join(root, name) for name in sorted(names))
 
 
-def read_text(path: str) -> str:
+def read_utf8(path: str) -> str:
     """Return a file's text, or an empty string if it cannot be read."""
     try:
         return b"".join(islice(read_chunks(path), _MAX_TEXT_CHUNKS)).decode("utf-8", "replace")

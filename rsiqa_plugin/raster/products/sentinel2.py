@@ -23,7 +23,7 @@ from .product import (
     join_path,
     list_paths,
     parse_number,
-    read_text,
+    read_utf8,
     walk_files,
 )
 
@@ -120,7 +120,7 @@ class Sentinel2(Product):
         return ""
 
     def bands(self) -> list[ProductBand]:
-        xml = read_text(self.header_path)
+        xml = read_utf8(self.header_path)
         quantification = parse_number(find_element(xml, "(?:L2A_)?(?:BOA_)?QUANTIFICATION_VALUE"))
         if not quantification:
             message = tr(
@@ -128,6 +128,7 @@ class Sentinel2(Product):
             )
             raise ReadError(message, cause="damaged", name=self.name)
         offsets = dict(re.findall(r'_ADD_OFFSET\s+band_id="(\d+)"\s*>([^<]*)<', xml))
+        scale = 1 / quantification
         bands = []
         for band_id, name in enumerate(_BANDS):
             path = self._find_image(name)
@@ -136,11 +137,7 @@ class Sentinel2(Product):
             number = NUMBER_OF_8A if name == "B8A" else int(name[1:])
             offset = (parse_number(offsets.get(str(band_id), "")) or 0.0) / quantification
             colour = _MSI.colours.get(number, "")
-            bands.append(
-                ProductBand(
-                    number, name, path, scale=1 / quantification, offset=offset, fill=0, colour=colour
-                )
-            )
+            bands.append(ProductBand(number, name, path, scale=scale, offset=offset, fill=0, colour=colour))
         return bands
 
     def cloud_mask(self) -> Source | None:

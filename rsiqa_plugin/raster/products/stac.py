@@ -11,6 +11,7 @@ import os
 import re
 from contextlib import suppress
 from functools import cached_property
+from itertools import zip_longest
 from typing import Any, NamedTuple
 from urllib.parse import unquote, urljoin, urlsplit
 from urllib.request import url2pathname
@@ -34,7 +35,7 @@ from .bandfolder import (
     read_grids,
 )
 from .bandnames import flag_ancillary, has_word, name_colours, parse_band_number
-from .product import Product, ProductBand, join_path, join_patterns, list_paths, parse_number, read_text
+from .product import Product, ProductBand, join_path, join_patterns, list_paths, parse_number, read_utf8
 
 Fields = dict[str, Any]
 
@@ -110,7 +111,7 @@ class Stac(Product):
 
     @classmethod
     def from_path(cls, path: str) -> Product | None:
-        item = _parse_item(read_text(path))
+        item = _parse_item(read_utf8(path))
         if item is None:
             return None
         product = cls(path, item)
@@ -192,7 +193,7 @@ class Stac(Product):
     @cached_property
     def _is_alone(self) -> bool:
         others = (path for path in list_paths(self.folder, self.header) if path != self.header_path)
-        return not any(_parse_item(read_text(path)) for path in others)
+        return not any(_parse_item(read_utf8(path)) for path in others)
 
     @cached_property
     def _imagery(self) -> list[_Asset]:
@@ -243,8 +244,8 @@ class Stac(Product):
             key.endswith(":boa_offset_applied") and value is True for key, value in properties.items()
         )
         bands = []
-        for position, number in enumerate(number_bands([layer.code for layer in layers])):
-            layer = layers[position]
+        numbers = number_bands([layer.code for layer in layers])
+        for position, layer in enumerate(layers):
             # The raster extension: the value is the scale times the stored value, plus the offset.
             scale, offset, fill, wavelength = (
                 parse_number(str(layer.fields.get(key)))
@@ -254,7 +255,7 @@ class Stac(Product):
             is_sunlight = 0 < (wavelength or 0) < _MAX_REFLECTED_MICROMETRES
             bands.append(
                 ProductBand(
-                    number,
+                    numbers[position],
                     layer.name,
                     layer.asset.path,
                     layer.number,
@@ -305,10 +306,9 @@ class Stac(Product):
         if asset is None or not has_word(asset.key, "cloud[_-]?mask"):
             return asset
         # A mask of no known code is read as cloud wherever it is not 0, so its classes must say that.
-        classes = [
-            each for band in asset.bands for each in _as_list(band.get("classes")) if isinstance(each, dict)
-        ]
-        return None if any(each.get("value") and "clear" in str(each).lower() for each in classes) else asset
+        classes = [entry for band in asset.bands for entry in _as_list(band.get("classes"))]
+        nonzero = [entry for entry in classes if isinstance(entry, dict) and entry.get("value")]
+        return None if "clear" in str(nonzero).lower() else asset
 
     def cloud_mask(self) -> Source | None:
         mask = self._mask
@@ -316,7 +316,7 @@ class Stac(Product):
 
 
 def _fetch_item(address: str) -> Fields | None:
-    return _parse_item(call_remote(Source(address), lambda: read_text(address), opening=True))
+    return _parse_item(call_remote(Source(address), lambda: read_utf8(address), opening=True))
 
 
 def _parse_item(text: str) -> Fields | None:
@@ -346,14 +346,7 @@ def _merge_bands(asset: Fields) -> list[Fields]:
     """Merge STAC 1.0's lists of bands. In 1.1 there is one, and what all bands share is on the asset."""
     lists = [_as_list(asset.get(key)) for key in ("bands", "eo:bands", "raster:bands")]
     bands = []
-    for position in range(max(1, *map(len, lists))):
-        parts = [asset, *(each[position] for each in lists if position < len(each))]
-        bands.append(
-            {
-                key.split(":")[-1]: value
-                for part in parts
-                if isinstance(part, dict)
-                for key, value in part.items()
-            }
-        )
+    for parts in list(zip_longest(*lists)) or [()]:
+        items = (item for part in (asset, *parts) if isinstance(part, dict) for item in part.items())
+        bands.append({key.split(":")[-1]: value for key, value in items})
     return bands

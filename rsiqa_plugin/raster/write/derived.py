@@ -159,8 +159,8 @@ def _copy_tags(file: RasterFile, bands: Sequence[BandInfo], copy: gdal.Dataset) 
     copy.SetMetadata(file.metadata)
     if file.grid.affine and original.GetMetadata("RPC"):
         copy.SetMetadata(original.GetMetadata("RPC"), "RPC")
-    for number, facts in enumerate(bands, 1):
-        source_band = original.GetRasterBand(facts.number)
+    for number, info in enumerate(bands, 1):
+        source_band = original.GetRasterBand(info.number)
         target_band = copy.GetRasterBand(number)
         target_band.SetMetadata(source_band.GetMetadata() or {})
         if source_band.GetMetadata("IMAGERY"):

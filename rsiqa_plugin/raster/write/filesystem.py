@@ -134,7 +134,7 @@ class HiddenFolder:
         # Some shared disks have no locks. The file then stays empty, and only the folder's age counts.
         with suppress(OSError):
             _lock(self._file)
-            self._file.write(_host_id())
+            self._file.write(_read_host_name())
 
     def list_files(self) -> list[str]:
         """Return the names of the staged files."""
@@ -165,7 +165,7 @@ class HiddenFolder:
         shutil.rmtree(self.path, ignore_errors=True)
 
 
-def _host_id() -> bytes:
+def _read_host_name() -> bytes:
     # On Windows, platform.node asks WMI, which may take seconds.
     return f"{socket.gethostname()}\n".encode()
 
@@ -187,7 +187,7 @@ def _is_abandoned(folder: Path) -> bool:
                 _lock(file)
             except OSError:
                 return False
-            if file.read() == _host_id():
+            if file.read() == _read_host_name():
                 return True
     touched = max(path.stat().st_mtime for path in (folder, *folder.iterdir()))
     return time.time() - touched > _ABANDONED_SECONDS

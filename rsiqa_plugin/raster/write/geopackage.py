@@ -21,7 +21,7 @@ _STYLE_TABLE = "layer_styles"
 _SQLITE_MAGIC = b"SQLite format 3"
 
 
-def layer_description(output: str) -> str:
+def describe_output(output: str) -> str:
     """Return the description that marks a layer as this output, so that a later run may replace it."""
     return f"RSIQA {output}"
 
@@ -57,7 +57,7 @@ def check_unlocked(path: str) -> None:
         call_gdal(close_dataset, dataset)  # which ends the transaction
 
 
-def _layers_by_name(dataset: gdal.Dataset) -> dict[str, ogr.Layer]:
+def _index_layers(dataset: gdal.Dataset) -> dict[str, ogr.Layer]:
     """Return the layers by their names in lower case, since SQLite ignores case."""
     layers = map(dataset.GetLayer, range(dataset.GetLayerCount()))
     return {layer.GetName().lower(): layer for layer in layers}
@@ -78,10 +78,9 @@ class PackageContents:
             return
         dataset = _open_package(path)
         self.names = set(select_column(dataset, "SELECT lower(name) FROM sqlite_master"))
-        self.visible = set(select_column(dataset, "SELECT lower(table_name) FROM gpkg_contents")) - {
-            _STYLE_TABLE
-        }
-        for name, layer in _layers_by_name(dataset).items():
+        self.visible = set(select_column(dataset, "SELECT lower(table_name) FROM gpkg_contents"))
+        self.visible.discard(_STYLE_TABLE)
+        for name, layer in _index_layers(dataset).items():
             if name != _STYLE_TABLE:
                 self.descriptions[name] = layer.GetMetadataItem("DESCRIPTION") or ""
                 # The first release did not mark its layers, but wrote one to a file.
@@ -94,7 +93,7 @@ class PackageContents:
         name = table.lower()
         if name not in self.names or name in self._unmarked_scores:
             return True
-        return self.descriptions.get(name) == layer_description(output)
+        return self.descriptions.get(name) == describe_output(output)
 
 
 def list_vector_files(path: str) -> list[str]:
@@ -121,7 +120,7 @@ class PackageUpdate:
 
     def add(self, staged: str) -> None:
         source = _open_package(staged, gdal.OF_READONLY)
-        layers = _layers_by_name(source)
+        layers = _index_layers(source)
         styles = layers.pop(_STYLE_TABLE, None)
         for layer in layers.values():
             copy = self._create_like(layer)
@@ -144,7 +143,7 @@ class PackageUpdate:
 
     def _replace_styles(self, tables: set[str], styles: ogr.Layer | None) -> None:
         """Replace RSIQA's styles of these tables. A default that the user saved stays the default."""
-        style_table = _layers_by_name(self.dataset).get(_STYLE_TABLE)
+        style_table = _index_layers(self.dataset).get(_STYLE_TABLE)
         has_default = set()
         for style in [] if style_table is None else list(style_table):
             table = (style["f_table_name"] or "").lower()

@@ -60,14 +60,14 @@ class GeoTiff:
 
     def copy_band_properties(self, bands: Sequence[BandInfo]) -> None:
         """Give the bands the scale, offset, unit and colour of the source's `bands`."""
-        for number, facts in enumerate(bands, 1):
+        for number, info in enumerate(bands, 1):
             band = self.dataset.GetRasterBand(number)
-            if facts.is_scaled:
-                band.SetScale(facts.scale)
-                band.SetOffset(facts.offset)
-            band.SetUnitType(facts.unit)
-            if facts.colour in COLOUR_CODES.values():
-                band.SetColorInterpretation(facts.colour)
+            if info.is_scaled:
+                band.SetScale(info.scale)
+                band.SetOffset(info.offset)
+            band.SetUnitType(info.unit)
+            if info.colour in COLOUR_CODES.values():
+                band.SetColorInterpretation(info.colour)
 
     def close(self) -> None:
         dataset = self.dataset

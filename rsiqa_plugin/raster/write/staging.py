@@ -57,11 +57,11 @@ def _list_parts(path: str) -> list[str]:
     return list(dict.fromkeys(paths))
 
 
-def style_path(path: str) -> str:
+def locate_style(path: str) -> str:
     return os.path.splitext(path)[0] + ".qml"
 
 
-def _style_mark(style: bytes, path: str) -> bytes:
+def _make_style_mark(style: bytes, path: str) -> bytes:
     """Return a comment with a hash of the style and file name. QGIS drops it if the user saves the style."""
     digest = hashlib.sha256(os.fsencode(os.path.basename(path)) + style).hexdigest()
     return _STYLE_MARK + digest.encode() + b" -->\n"
@@ -69,31 +69,31 @@ def _style_mark(style: bytes, path: str) -> bytes:
 
 def mark_style(path: str) -> None:
     """Mark the style beside `path` as ours."""
-    style = Path(style_path(path))
+    style = Path(locate_style(path))
     text = style.read_bytes()
-    style.write_bytes(text + _style_mark(text, path))
+    style.write_bytes(text + _make_style_mark(text, path))
 
 
 def _has_our_style(path: str) -> bool:
     """Return whether the style beside `path` is one that RSIQA wrote for it, unchanged."""
     try:
-        text = Path(style_path(path)).read_bytes()
+        text = Path(locate_style(path)).read_bytes()
     except OSError:
         return False
     style = text.rpartition(_STYLE_MARK)[0]
-    return text == style + _style_mark(style, path)
+    return text == style + _make_style_mark(style, path)
 
 
-def _file_key(path: str) -> Hashable:
+def _identify_target(path: str) -> Hashable:
     """Return a value that is equal for all the names of one file, which need not exist yet."""
     return identify_file(os.path.normcase(os.path.realpath(path)))
 
 
 def is_same_file(first: str, second: str) -> bool:
-    return _file_key(first) == _file_key(second)
+    return _identify_target(first) == _identify_target(second)
 
 
-def output_is_input_error(name: str) -> WriteError:
+def make_output_is_input_error(name: str) -> WriteError:
     return build_write_error("output_is_input", name)
 
 
@@ -127,7 +127,7 @@ def _check_owns_parts(target: str) -> None:
 
 
 def _list_replaced(target: str) -> list[str]:
-    return _list_parts(target) + ([style_path(target)] if _has_our_style(target) else [])
+    return _list_parts(target) + ([locate_style(target)] if _has_our_style(target) else [])
 
 
 class Staging:
@@ -178,8 +178,8 @@ class Staging:
         if not os.path.exists(target):
             return
         with convert_write_errors(target):
-            if filecmp.cmp(self._staged_path(target), target, shallow=False):
-                os.remove(self._staged_path(target))
+            if filecmp.cmp(self._get_staged_path(target), target, shallow=False):
+                os.remove(self._get_staged_path(target))
                 return
         raise build_write_error("would_replace_file", target)
 
@@ -216,7 +216,7 @@ class Staging:
         elif table.lower() in contents.names - contents.descriptions.keys():
             raise build_write_error("table_name_taken", target, table=table)
         taken.append(table.lower())
-        return self._staged_path(target), table
+        return self._get_staged_path(target), table
 
     def has_single_layer(self, package: str) -> bool:
         """Return whether the GeoPackage will hold one layer, so that its path alone opens that layer."""
@@ -227,21 +227,21 @@ class Staging:
     def may_write_style(self, output: str) -> bool:
         """Return whether the .qml beside an output may be written. All files with one stem share it."""
         target = os.path.realpath(output)
-        style = style_path(target)
-        if any(style_path(os.path.realpath(path)) == style for path in self.inputs):
+        style = locate_style(target)
+        if any(locate_style(os.path.realpath(path)) == style for path in self.inputs):
             return False
-        if style in self._outputs or os.path.exists(self._staged_path(style)):
+        if style in self._outputs or os.path.exists(self._get_staged_path(style)):
             return False
         return _has_our_style(target) or not os.path.lexists(style)
 
-    def _staged_path(self, target: str) -> str:
+    def _get_staged_path(self, target: str) -> str:
         folder, name = os.path.split(target)
         return os.path.join(self._folders[folder].path, name)
 
     def _claim(self, target: str) -> str:
-        claimed = {_file_key(part) for other in self._outputs for part in _list_parts(other)}
+        claimed = {_identify_target(part) for other in self._outputs for part in _list_parts(other)}
         for part in _list_parts(target):
-            if _file_key(part) in claimed:
+            if _identify_target(part) in claimed:
                 raise build_write_error("duplicate_output", part)
         _check_owns_parts(target)
         folder = os.path.dirname(target)
@@ -250,13 +250,13 @@ class Staging:
                 self._folders[folder] = HiddenFolder(folder)
             self._folders[folder].check_name(os.path.basename(target))
         self._outputs.append(target)
-        return self._staged_path(target)
+        return self._get_staged_path(target)
 
     def _check_replaceable(self, targets: Iterable[str]) -> None:
-        inputs = set(map(_file_key, self.inputs))
+        inputs = set(map(_identify_target, self.inputs))
         for target in targets:
-            if _file_key(target) in inputs:
-                raise output_is_input_error(target)
+            if _identify_target(target) in inputs:
+                raise make_output_is_input_error(target)
             _check_writable(target)
 
     def _rescue_files(self, name: str) -> WriteError:
@@ -271,7 +271,7 @@ class Staging:
             for folder, hidden in self._folders.items()
             for name in hidden.list_files()
         ]
-        for staged in filter(os.path.isfile, map(self._staged_path, targets)):
+        for staged in filter(os.path.isfile, map(self._get_staged_path, targets)):
             check_can_grow(staged)
         packages = []
         for target in self._tables:
@@ -287,12 +287,14 @@ class Staging:
             updates = []
             for package in packages:
                 with convert_write_errors(package):
-                    updates.append(steps.enter_context(update_package(self._staged_path(package), package)))
+                    updates.append(
+                        steps.enter_context(update_package(self._get_staged_path(package), package))
+                    )
             for path in sorted(filter(os.path.isfile, replaced)):
-                steps.enter_context(move_undoably(path, self._staged_path(path) + SET_ASIDE))
+                steps.enter_context(move_undoably(path, self._get_staged_path(path) + SET_ASIDE))
             for path in files:
                 with convert_write_errors(path):
-                    steps.enter_context(move_undoably(copy_if_open(self._staged_path(path)), path))
+                    steps.enter_context(move_undoably(copy_if_open(self._get_staged_path(path)), path))
             for update in updates:
                 with convert_write_errors(update.target):
                     update.commit()

@@ -19,7 +19,7 @@ from ..open.calls import GdalError, call_gdal, close_dataset, open_with_gdal
 from ..open.vectors import open_layers
 from .columns import check_no_added_columns
 from .filesystem import convert_write_errors
-from .geopackage import call_ogr, layer_description
+from .geopackage import call_ogr, describe_output
 from .refusals import build_write_error
 from .reviews import check_no_reviews, keep_reviews
 from .staging import Staging
@@ -86,7 +86,7 @@ class PackageTable:
     geometry_column: str = ""
 
 
-def layer_address(path: str, table: PackageTable | None) -> str:
+def build_layer_address(path: str, table: PackageTable | None) -> str:
     """Return the address at which QGIS opens a layer."""
     return f"{path}|layername={table.name}" if table else path
 
@@ -130,7 +130,7 @@ def stage_layer(
         name, package_table = "", None
     else:
         staged, name = staging.stage_table(path, table.name, output)
-        package_table = replace(table, name=name, description=layer_description(output))
+        package_table = replace(table, name=name, description=describe_output(output))
     check_no_added_columns(path, name, copied)
     if output != "OUTPUT_FAULTS":
         check_no_reviews(path, name)
@@ -178,7 +178,7 @@ def _write_dataset(path: str, driver: gdal.Driver, layer: VectorLayer, table: Pa
         if datasets[0] is None:
             raise GdalError(tr("unknown format"))
         stem = os.path.splitext(os.path.basename(path))[0]
-        definition = _layer_definition(layer, driver.ShortName, table)
+        definition = _define_layer(layer, driver.ShortName, table)
         target = call_gdal(datasets[0].CreateLayer, table.name if table else stem, *definition)
         if target is None:
             raise GdalError(tr("unknown format"))
@@ -195,7 +195,7 @@ def _close_all(datasets: list[gdal.Dataset]) -> None:
         close_dataset(datasets.pop())
 
 
-def _layer_definition(
+def _define_layer(
     layer: VectorLayer, format_name: str, table: PackageTable | None
 ) -> tuple[osr.SpatialReference | None, int, list[str]]:
     """Return the CRS, geometry type and options that OGR creates a layer with."""
