@@ -48,7 +48,8 @@ class Points:
 
     @classmethod
     def from_layer(cls, layer: ogr.Layer) -> Points:
-        features, fid, crs = call_gdal(list, layer), layer.GetFIDColumn(), layer.GetSpatialRef()
+        features = call_gdal(lambda: list(layer))
+        fid, crs = layer.GetFIDColumn(), layer.GetSpatialRef()
         return cls(
             tuple({**feature.items(), **({fid: feature.GetFID()} if fid else {})} for feature in features),
             tuple(_to_wkb(feature.GetGeometryRef()) for feature in features),
