@@ -8,20 +8,9 @@ from ...rsiqa_plugin.core.language import phrase, tr
 from ...rsiqa_plugin.core.walk import Walk, scale_progress
 from ...rsiqa_plugin.tools.acceptance.run import accept
 from ..inputs import parameters
-from ..inputs.values import Inputs
 from ..outputs.destinations import Destinations
 from ..styles.faults import style_delivery_footprints, style_faults
-from .checking import (
-    REVIEW_NUMBERS,
-    count_defects,
-    declare_execution,
-    declare_review,
-    declare_selection,
-    declare_specification,
-    log_batch,
-    read_sources,
-    read_specification,
-)
+from . import checking
 from .tool import Group, Tool, Values
 
 
@@ -60,10 +49,11 @@ class Accept(Tool):
         "REVIEW": phrase("Images to review"),
         "FAILED": phrase("Images failed"),
         "COVERED_FRACTION": phrase("Covered share of the ordered area"),
-        **REVIEW_NUMBERS,
+        **checking.REVIEW_NUMBERS,
     }
     TEXTS = ("VERDICT", "SUMMARY")
     UNCHECKED = ("INPUTS",)
+    FUNCTION = staticmethod(accept)
 
     def declare_parameters(self) -> list[parameters.Parameter]:
         area_help = tr("Polygons in any CRS. A place in them that no valid pixel covers fails the delivery.")
@@ -72,29 +62,19 @@ class Accept(Tool):
         )
         faults_help = tr("A polygon in WGS 84 for each place with a fault, and for each gap.")
         return [
-            *declare_selection(tr("Images to check, instead of a folder or besides it.")),
+            *checking.declare_selection(tr("Images to check, instead of a folder or besides it.")),
             parameters.features("COVERAGE", tr("Ordered area"), area_help, parameters.POLYGONS),
-            *declare_specification(),
+            *checking.declare_specification(),
             parameters.data_range(tr("each band")),
             *parameters.mask(),
             *parameters.masking(),
-            *declare_execution(),
+            *checking.declare_execution(),
             parameters.sink("OUTPUT_SCORES", tr("Footprints"), footprints_help),
             parameters.sink("OUTPUT_FAULTS", tr("Faults"), faults_help),
             parameters.report(),
-            *declare_review(),
+            *checking.declare_review(),
             *_declare_contract(),
         ]
-
-    def read_parameters(self, inputs: Inputs) -> Values:
-        return {
-            **inputs.read_arguments(accept),
-            "sources": read_sources(inputs),
-            **read_specification(inputs),
-            "coverage": inputs.area("COVERAGE"),
-            "tile_index": inputs.points("TILE_INDEX") if inputs.is_given("TILE_INDEX") else None,
-            "checkpoints": inputs.points("CHECKPOINTS") if inputs.is_given("CHECKPOINTS") else None,
-        }
 
     def execute(self, arguments: Values, outputs: Destinations, walk: Walk) -> Values:
         acceptance = accept(**arguments, walk=scale_progress(walk, 0, 0.95))
@@ -104,9 +84,9 @@ class Accept(Tool):
             "VERDICT": acceptance.status,
             **acceptance.counts,
             "COVERED_FRACTION": acceptance.covered_fraction,
-            **count_defects(acceptance),
+            **checking.count_defects(acceptance),
         }
-        log_batch(acceptance, totals, outputs)
+        checking.log_batch(acceptance, totals, outputs)
         outputs.write_documents(acceptance)
         outputs.publish_layer("OUTPUT_SCORES", acceptance, acceptance.subject, style_delivery_footprints)
         outputs.publish_layer("OUTPUT_FAULTS", acceptance, acceptance.subject, style_faults)

@@ -13,7 +13,7 @@ from ...rsiqa_plugin.tools.edgeresponse.page import LINE_CLASSES
 from ...rsiqa_plugin.tools.edgeresponse.run import assess_edge_response
 from ..inputs import parameters
 from ..outputs.destinations import Destinations
-from ..outputs.names import display_name
+from ..outputs.names import name_subject
 from ..styles.symbols import apply_rules, make_line
 from .scoring import ScoringTool
 from .tool import Group, Values
@@ -34,7 +34,7 @@ class EdgeResponse(ScoringTool):
     )
     TAGS = "edge,slanted,resolution,sharpness,rer,mtf,fwhm,psf,lsf,esf,overshoot,target"
     SCORES = SCORES
-    ASSESS = staticmethod(assess_edge_response)
+    FUNCTION = staticmethod(assess_edge_response)
 
     def declare_parameters(self) -> list[parameters.Parameter]:
         return parameters.scene()
@@ -49,10 +49,10 @@ class EdgeResponse(ScoringTool):
         # The edges are this tool's map, and most blocks hold none.
         self.parameterDefinition("OUTPUT_SCORES").setCreateByDefault(False)
         edges_help = tr("The edges as lines, each with its own width and whether it was used.")
-        self.addParameter(parameters.shape_sink("OUTPUT_EDGES", tr("Edges"), edges_help, parameters.LINES))
+        self.addParameter(parameters.sink("OUTPUT_EDGES", tr("Edges"), edges_help, parameters.LINES))
 
     def write_extras(self, assessment: Assessment, outputs: Destinations, walk: Walk) -> Values:
-        outputs.publish_layer("OUTPUT_EDGES", assessment, display_name(*assessment.sources), _style_edges)
+        outputs.publish_layer("OUTPUT_EDGES", assessment, name_subject(*assessment.sources), _style_edges)
         return {}
 
 

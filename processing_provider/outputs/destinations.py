@@ -19,6 +19,7 @@ from qgis.core import (
     QgsProcessingOutputLayerDefinition,
 )
 
+from ...rsiqa_plugin.compare.latex import write_latex
 from ...rsiqa_plugin.core.errors import Cancelled
 from ...rsiqa_plugin.core.language import phrase, tr
 from ...rsiqa_plugin.core.result import VectorLayer
@@ -34,12 +35,12 @@ from ...rsiqa_plugin.raster.write.staging import (
     Staging,
     convert_write_errors,
     is_same_file,
-    output_is_input_error,
+    make_output_is_input_error,
 )
 from ...rsiqa_plugin.raster.write.vector import (
     PackageTable,
+    build_layer_address,
     is_package_path,
-    layer_address,
     stage_layer,
     write_vector,
 )
@@ -49,7 +50,7 @@ from ...rsiqa_plugin.results.interface import ToolResult
 from ..inputs.validation import evaluate_property, is_set
 from ..styles.scores import Restyle, put_on_top, restyle_when_loaded, save_style
 from .features import QgisLayer
-from .names import is_temporary_file, layer_name
+from .names import is_temporary_file, join_layer_name
 
 # memory:, ogr:dbname=..., postgres://..., but not a Windows drive.
 _PROVIDER_PREFIX = re.compile(r"[a-z]{2,}:")
@@ -118,31 +119,28 @@ class Destinations:
         for name, table in self._tables.items():
             package = self.results[name]
             if self._names_table(name) or not self.staging.has_single_layer(package):
-                self.results[name] = layer_address(package, table)
+                self.results[name] = build_layer_address(package, table)
             self._load_as(name, self.results[name])
 
     def _reserve(self, definition: Any) -> None:
         name = definition.name()
+        arguments = self.parameters, name, self.context
         if definition.type() == "sink":
             self._reserve_layer(name, has_geometry=definition.hasGeometry())
-            return
-        if definition.type() == "folderDestination":
-            self.results[name] = self.algorithm.parameterAsFileOutput(self.parameters, name, self.context)
-            return
-        if definition.type() == "fileDestination":
-            path = self.algorithm.parameterAsFileOutput(self.parameters, name, self.context)
-            self.paths[name] = self.staging.stage_file(path, _EXTENSIONS[name])
+        elif definition.type() == "rasterDestination":
+            self.results[name] = self.algorithm.parameterAsOutputLayer(*arguments)
+            self.paths[name] = stage_raster(self.staging, self.results[name])
         else:
-            path = self.algorithm.parameterAsOutputLayer(self.parameters, name, self.context)
-            self.paths[name] = stage_raster(self.staging, path)
-        self.results[name] = path
+            self.results[name] = self.algorithm.parameterAsFileOutput(*arguments)
+            if definition.type() == "fileDestination":
+                self.paths[name] = self.staging.stage_file(self.results[name], _EXTENSIONS[name])
 
     def _reserve_layer(self, name: str, *, has_geometry: bool) -> None:
         target = self._resolve(name)
         path, table = _split_target(target)
         for database, input_table in self._input_tables:
             if table.name and table.name.lower() == input_table.lower() and is_same_file(path, database):
-                raise output_is_input_error(table.name)
+                raise make_output_is_input_error(table.name)
         value = self.parameters[name]
         appends = isinstance(value, QgsProcessingOutputLayerDefinition) and value.useRemapping()
         is_database = _PROVIDER_PREFIX.match(target) and not is_package_path(path)
@@ -185,7 +183,7 @@ class Destinations:
         for name in self.paths:
             output = self.results[name]
             if os.path.exists(output) and any(is_same_file(output, file) for file in files):
-                raise output_is_input_error(os.path.basename(output))
+                raise make_output_is_input_error(os.path.basename(output))
 
     def is_requested(self, name: str) -> bool:
         return name in self.paths or name in self._sinks
@@ -205,10 +203,12 @@ class Destinations:
         for line in lines:
             self.feedback.pushInfo(line)
 
-    def write_documents(self, result: ToolResult, walk: Walk | None = None) -> None:
-        """Write the JSON and the report, if they were asked for."""
+    def write_documents(self, result: Any, walk: Walk | None = None) -> None:
+        """Write the JSON, the LaTeX table and the report, if they were asked for."""
         if self.is_requested("OUTPUT_JSON"):
             write_json(result, self.paths["OUTPUT_JSON"])
+        if self.is_requested("OUTPUT_LATEX"):
+            write_latex(result, self.paths["OUTPUT_LATEX"])
         if self.is_requested("OUTPUT_HTML"):
             self.check_cancel()
             write_report(result, self.paths["OUTPUT_HTML"], walk=walk)
@@ -216,13 +216,15 @@ class Destinations:
     def publish_layer(
         self, name: str, result: ToolResult, subject: str, style: Restyle | None = None, content: str = ""
     ) -> None:
-        """Write, style and name one of a result's layers, if it was asked for.
+        """Write, style and name one of a result's layers or tables, if it was asked for.
 
         It is named "subject: content", where `content` is by default the parameter's label.
         """
         if self.is_requested(name):
-            self.write_layer(name, result.layers()[name.removeprefix("OUTPUT_").lower()])
-            title = layer_name(subject, content or self.algorithm.parameterDefinition(name).description())
+            self.write_layer(name, result.get_output(name.removeprefix("OUTPUT_").lower()))
+            title = join_layer_name(
+                subject, content or self.algorithm.parameterDefinition(name).description()
+            )
             if style:
                 self.style(name, style, title)
             else:

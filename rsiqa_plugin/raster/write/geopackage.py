@@ -14,13 +14,14 @@ from osgeo import gdal, ogr
 
 from ...core.language import tr
 from ..open.calls import GdalError, call_gdal, close_dataset, list_with_gdal, open_with_gdal, select_column
+from ..open.vectors import open_layers
 
 STYLE_NAME = "RSIQA"
 _STYLE_TABLE = "layer_styles"
 _SQLITE_MAGIC = b"SQLite format 3"
 
 
-def layer_description(output: str) -> str:
+def describe_output(output: str) -> str:
     """Return the description that marks a layer as this output, so that a later run may replace it."""
     return f"RSIQA {output}"
 
@@ -56,7 +57,7 @@ def check_unlocked(path: str) -> None:
         call_gdal(close_dataset, dataset)  # which ends the transaction
 
 
-def _layers_by_name(dataset: gdal.Dataset) -> dict[str, ogr.Layer]:
+def _index_layers(dataset: gdal.Dataset) -> dict[str, ogr.Layer]:
     """Return the layers by their names in lower case, since SQLite ignores case."""
     layers = map(dataset.GetLayer, range(dataset.GetLayerCount()))
     return {layer.GetName().lower(): layer for layer in layers}
@@ -77,10 +78,9 @@ class PackageContents:
             return
         dataset = _open_package(path)
         self.names = set(select_column(dataset, "SELECT lower(name) FROM sqlite_master"))
-        self.visible = set(select_column(dataset, "SELECT lower(table_name) FROM gpkg_contents")) - {
-            _STYLE_TABLE
-        }
-        for name, layer in _layers_by_name(dataset).items():
+        self.visible = set(select_column(dataset, "SELECT lower(table_name) FROM gpkg_contents"))
+        self.visible.discard(_STYLE_TABLE)
+        for name, layer in _index_layers(dataset).items():
             if name != _STYLE_TABLE:
                 self.descriptions[name] = layer.GetMetadataItem("DESCRIPTION") or ""
                 # The first release did not mark its layers, but wrote one to a file.
@@ -93,7 +93,7 @@ class PackageContents:
         name = table.lower()
         if name not in self.names or name in self._unmarked_scores:
             return True
-        return self.descriptions.get(name) == layer_description(output)
+        return self.descriptions.get(name) == describe_output(output)
 
 
 def list_vector_files(path: str) -> list[str]:
@@ -105,10 +105,8 @@ def list_vector_files(path: str) -> list[str]:
 
 def read_layer_name(path: str, index: int) -> str:
     """Return the name of a vector dataset's layer, or "" if there is no such layer."""
-    with suppress(GdalError):
-        dataset = open_with_gdal(path, flags=gdal.OF_VECTOR)
-        if index < dataset.GetLayerCount():
-            return str(dataset.GetLayer(index).GetName())
+    with suppress(GdalError, IndexError), open_layers(path) as layers:
+        return str(layers[index].GetName())
     return ""
 
 
@@ -122,12 +120,9 @@ class PackageUpdate:
 
     def add(self, staged: str) -> None:
         source = _open_package(staged, gdal.OF_READONLY)
-        layers = _layers_by_name(source)
+        layers = _index_layers(source)
         styles = layers.pop(_STYLE_TABLE, None)
-        for name, layer in layers.items():
-            names = list(_layers_by_name(self.dataset))
-            if name in names:
-                call_ogr(self.dataset.DeleteLayer, names.index(name))
+        for layer in layers.values():
             copy = self._create_like(layer)
             for feature in layer:
                 _append(copy, feature, feature.GetFID())
@@ -135,7 +130,8 @@ class PackageUpdate:
         self._replace_styles(set(layers), styles)
 
     def _create_like(self, layer: ogr.Layer) -> ogr.Layer:
-        options = [f"FID={layer.GetFIDColumn()}", f"DESCRIPTION={layer.GetMetadataItem('DESCRIPTION') or ''}"]
+        description = layer.GetMetadataItem("DESCRIPTION") or ""
+        options = ["OVERWRITE=YES", f"FID={layer.GetFIDColumn()}", f"DESCRIPTION={description}"]
         if layer.GetGeometryColumn():
             options.append(f"GEOMETRY_NAME={layer.GetGeometryColumn()}")
         copy = call_gdal(
@@ -147,7 +143,7 @@ class PackageUpdate:
 
     def _replace_styles(self, tables: set[str], styles: ogr.Layer | None) -> None:
         """Replace RSIQA's styles of these tables. A default that the user saved stays the default."""
-        style_table = _layers_by_name(self.dataset).get(_STYLE_TABLE)
+        style_table = _index_layers(self.dataset).get(_STYLE_TABLE)
         has_default = set()
         for style in [] if style_table is None else list(style_table):
             table = (style["f_table_name"] or "").lower()

@@ -16,9 +16,10 @@ from osgeo import gdal, ogr, osr
 from ...core.language import tr
 from ...core.result import Feature, Geometry, VectorLayer
 from ..open.calls import GdalError, call_gdal, close_dataset, open_with_gdal
+from ..open.vectors import open_layers
 from .columns import check_no_added_columns
 from .filesystem import convert_write_errors
-from .geopackage import call_ogr, layer_description
+from .geopackage import call_ogr, describe_output
 from .refusals import build_write_error
 from .reviews import check_no_reviews, keep_reviews
 from .staging import Staging
@@ -85,7 +86,7 @@ class PackageTable:
     geometry_column: str = ""
 
 
-def layer_address(path: str, table: PackageTable | None) -> str:
+def build_layer_address(path: str, table: PackageTable | None) -> str:
     """Return the address at which QGIS opens a layer."""
     return f"{path}|layername={table.name}" if table else path
 
@@ -106,7 +107,7 @@ def stage_layer(
     staging: Staging,
     path: str,
     output: str,
-    table: PackageTable,
+    table: PackageTable | None = None,
     *,
     has_geometry: bool,
     copied: Collection[str] = (),
@@ -116,6 +117,9 @@ def stage_layer(
     An unknown extension gets .gpkg added, and a shapefile with no geometry becomes a .dbf.
     `copied` names the columns that the layer takes from one of the user's.
     """
+    if table is None:
+        path, _, name = path.partition("|layername=")
+        table = PackageTable(name)
     stem, extension = os.path.splitext(path)
     if _find_driver(path) is None:
         path += ".gpkg"
@@ -126,7 +130,7 @@ def stage_layer(
         name, package_table = "", None
     else:
         staged, name = staging.stage_table(path, table.name, output)
-        package_table = replace(table, name=name, description=layer_description(output))
+        package_table = replace(table, name=name, description=describe_output(output))
     check_no_added_columns(path, name, copied)
     if output != "OUTPUT_FAULTS":
         check_no_reviews(path, name)
@@ -174,7 +178,7 @@ def _write_dataset(path: str, driver: gdal.Driver, layer: VectorLayer, table: Pa
         if datasets[0] is None:
             raise GdalError(tr("unknown format"))
         stem = os.path.splitext(os.path.basename(path))[0]
-        definition = _layer_definition(layer, driver.ShortName, table)
+        definition = _define_layer(layer, driver.ShortName, table)
         target = call_gdal(datasets[0].CreateLayer, table.name if table else stem, *definition)
         if target is None:
             raise GdalError(tr("unknown format"))
@@ -191,7 +195,7 @@ def _close_all(datasets: list[gdal.Dataset]) -> None:
         close_dataset(datasets.pop())
 
 
-def _layer_definition(
+def _define_layer(
     layer: VectorLayer, format_name: str, table: PackageTable | None
 ) -> tuple[osr.SpatialReference | None, int, list[str]]:
     """Return the CRS, geometry type and options that OGR creates a layer with."""
@@ -304,9 +308,7 @@ def _join_points(geometry_type: int, points: Iterable[Iterable[float]]) -> ogr.G
 
 def _check_feature_count(path: str, table: PackageTable | None, count: int) -> None:
     """Read the file back, since OGR does not report every failure of its last flush or commit."""
-    with suppress(GdalError):
-        dataset = open_with_gdal(path, (), gdal.OF_VECTOR)
-        layer = call_gdal(dataset.GetLayer, table.name if table else 0)
-        if layer is not None and call_gdal(layer.GetFeatureCount) >= count:
+    with suppress(GdalError), open_layers(path, table.name if table else "") as layers:
+        if layers and call_gdal(layers[0].GetFeatureCount) >= count:
             return
     raise GdalError(tr("it does not open after writing"))
