@@ -8,19 +8,21 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ..core.language import join_sentences, tr
 from ..core.qc.decisions import PAST_STATES, Defect
 from ..core.qc.ledger import UNCHECKED, Check, select_unknown, select_worst
-from ..core.qc.places import FAULT_COLUMNS, make_fault_row
+from ..core.qc.places import FAULT_COLUMNS, make_fault_row, measure_overlap
 from ..core.qc.wording import describe_defect, explain_unknown
 from ..core.result import Feature, Row
 from ..core.score import Score
 from ..raster.geometry.polygons import make_polygon
 
 BLANK_ROW: Row = {"NAME": "", **{name: "" if kind is str else None for name, kind in FAULT_COLUMNS.items()}}
+_MIN_SHARED_AREA = 1e-3
 
 
 def make_id(*parts: object, prefix: str = "F") -> str:
@@ -28,12 +30,23 @@ def make_id(*parts: object, prefix: str = "F") -> str:
     return prefix + base64.b32encode(hashlib.sha256(ascii(parts).encode()).digest())[:7].decode()
 
 
+def _make_shape(polygon: Feature) -> Any:
+    return make_polygon([np.array(ring, float) for ring in (polygon.points, *polygon.holes)]).MakeValid()
+
+
+def shares_ground(first: Feature, second: Feature) -> bool:
+    """Return whether two polygons have more in common than an edge."""
+    if not (first.points and second.points and measure_overlap(first, second) > 0):
+        return False
+    a, b = _make_shape(first), _make_shape(second)
+    return bool(a.Intersection(b).GetArea() > _MIN_SHARED_AREA * min(a.GetArea(), b.GetArea()))
+
+
 def find_point(polygon: Feature) -> Row:
     """Return X and Y of a point inside a polygon."""
     if not polygon.points:
         return {}
-    shape = make_polygon([np.array(ring, float) for ring in (polygon.points, *polygon.holes)])
-    point = shape.MakeValid().PointOnSurface()
+    point = _make_shape(polygon).PointOnSurface()
     x, y = polygon.points[0] if point is None or point.IsEmpty() else point.GetPoint_2D()
     return {"X": float(f"{x:.10g}"), "Y": float(f"{y:.10g}")}
 

@@ -19,6 +19,7 @@ from ..core.qc.specification import Specification
 from ..core.qc.wording import compose_findings
 from ..core.result import Geometry, Result, VectorLayer
 from ..core.scene.cloud import HIDDEN_SHARE
+from ..core.scene.defects.holes import EMPTY_EDGES
 from ..core.scene.defects.seams import SEAMLINES_MISS_DATA
 from ..core.scene.subject import Settings
 from ..core.score import index_by_key
@@ -28,6 +29,7 @@ from ..raster.read.reader import Raster
 from ..raster.source import Masking, SourceLike, as_source
 from ..report.page import Page
 from ..results.assessment import Assessment, escape_braces
+from .empty_edges import check_empty_edges, select_suspect_edges
 from .evidence import Pictures
 from .geometry import POSITION_SCORES, PositionResult, measure_position
 from .judging import Observations, check_files, find_exemptions, judge_image
@@ -146,10 +148,12 @@ def inspect_raster(
     )
     checks = judge_image(observations, specification, check_files(raster.file.list_unchecked()))
     scores = index_by_key(SCORES)
+    strips = check_empty_edges(observations.empty_edges, raster.shape, specification)
+    places = locate_faults([check for check in checks if check not in strips], result, scene.layout.blocks)
     return replace(
         Inspection(**{**vars(scene), **vars(result)}, checks=checks, observations=observations),
         findings=compose_findings(checks, scores, raster.view),
-        features=locate_faults(checks, result, scene.layout.blocks),
+        features=[*places, *strips.values()],
         position=position,
         tool="inspect",
         score_definitions=scores,
@@ -198,6 +202,7 @@ def _observe(
         hidden_share=float(result.evidence[HIDDEN_SHARE].max()),
         misses_seamlines=SEAMLINES_MISS_DATA in result.evidence
         and bool(result.evidence[SEAMLINES_MISS_DATA].all()),
+        empty_edges=select_suspect_edges(result.evidence[EMPTY_EDGES].min(axis=0).tolist(), raster),
     )
 
 

@@ -24,6 +24,7 @@ from ..core.result import Result
 from ..core.score import format_percent
 from ..raster.read.reader import Raster
 from ..raster.unchecked import Unchecked
+from .empty_edges import check_empty_edges
 from .specification import ImageFormat, check_format, convert_requirement
 
 # Cloud shadow stays under this wherever the cloud keeps the standard limit.
@@ -51,6 +52,8 @@ class Observations:
     misses_seamlines: bool = False
     direction: str = ""
     """Where the image lies against its reference, in words."""
+    empty_edges: tuple[float, ...] = (0, 0, 0, 0)
+    """The share of the image in an empty strip at its top, right, bottom and left."""
 
 
 def find_exemptions(result: Result, raster: Raster, *, has_reference: bool) -> dict[str, Exemption]:
@@ -112,6 +115,7 @@ def judge_image(
         replace(row, measured=observations.direction) if row.fault is _POSITION else row for row in checks
     ]
     checks += check_format(observations.format, specification.ordered)
+    checks += check_empty_edges(observations.empty_edges, observations.format.grid.shape, specification)
     if observations.is_unmatched:
         reason = tr(
             "The image has texture, but does not match its reference. It may lie far off, be turned or "

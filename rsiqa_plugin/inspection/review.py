@@ -32,14 +32,11 @@ from ..core.qc.ledger import DRAWN_FAULTS, Check, CheckOutcome, list_unchecked
 from ..core.qc.places import measure_overlap
 from ..core.result import Feature, Row
 from ..raster.geometry.grid import reproject_points
-from ..raster.geometry.polygons import make_polygon
 from ..raster.open.reviews import FaultTable, bad_row_error
-from .defects import BLANK_ROW, describe_bounds, find_point, make_id
+from .defects import BLANK_ROW, describe_bounds, find_point, make_id, shares_ground
 
 # These can end while the image stays as it is, since they depend on the rest of the delivery.
 _OF_THE_SET = ("gap", "duplicate", "format", "seam", "colour_cast", "unchecked")
-# A shape that shares only its edge with an image does not touch it.
-_MIN_SHARED_AREA = 1e-3
 
 
 @dataclass(eq=False)
@@ -114,7 +111,7 @@ class _Review:
         """Give a drawn defect to each image that it touches, unless it was drawn on other pixels."""
         values = row.values
         named = self.find_subject(row)
-        touched = [] if values["ID"] else [image for image in self._images if _touches(row, image.whole)]
+        touched = [] if values["ID"] else [image for image in self._images if shares_ground(row, image.whole)]
         if not touched and named and (values["ID"] or values["NAME"] or not row.points):
             touched = [named]
         if not (touched or row.points or values["NAME"]) and values["DECISION"] == CONFIRMED:
@@ -262,14 +259,3 @@ def _is_same_finding(row: Feature, defect: Defect, subject: Subject) -> bool:
 
 def _is_near(row: Feature, place: Feature) -> bool:
     return not (row.points and place.points) or measure_overlap(row, place) > 0
-
-
-def _touches(row: Feature, footprint: Feature) -> bool:
-    if not (row.points and footprint.points and measure_overlap(row, footprint) > 0):
-        return False
-    shapes = [
-        make_polygon([np.array(ring, float) for ring in (each.points, *each.holes)]).MakeValid()
-        for each in (row, footprint)
-    ]
-    smaller = min(shape.GetArea() for shape in shapes)
-    return bool(shapes[0].Intersection(shapes[1]).GetArea() > _MIN_SHARED_AREA * smaller)

@@ -8,6 +8,8 @@ import rsiqa_plugin as rsiqa
 from rsiqa_plugin.core.driver import Pass, run_measures
 from rsiqa_plugin.core.numerics.arrays import as_bands
 from rsiqa_plugin.core.numerics.windows import Window
+from rsiqa_plugin.core.qc.ledger import Measurements, open_ledger, settle_check
+from rsiqa_plugin.core.qc.requirement import Requirement
 from rsiqa_plugin.core.scene.calibrated.worst_place import WorstPlace
 from rsiqa_plugin.core.scene.defects.clipping import Clipping
 from rsiqa_plugin.core.scene.defects.exposure import Tone
@@ -92,8 +94,28 @@ def test_wide_and_strong_stripes_fail_too(width, step):
 @pytest.mark.parametrize("dtype", [np.uint16, np.int16, np.float32])
 def test_a_dark_image_is_as_dark_in_any_type(dtype):
     dark = np.rint(0.12 * GROUND)
-    brightness = measure(Tone, dark.astype(dtype)).scores["BRIGHTNESS"]
+    brightness = Measurements.from_result(measure(Tone, dark.astype(dtype))).certain["BRIGHTNESS"]
     assert brightness == pytest.approx(np.percentile(dark, 99), abs=1)
+
+
+@pytest.mark.parametrize(
+    ("gain", "step", "highest", "white", "outcome"),
+    [
+        (0.15, 1, 0, 511, "BROKEN"),
+        (0.4, 1, 0, 511, "WARNED"),
+        (0.8, 1, 700, 1023, "WARNED"),
+        (0.2, 257, 0, 65535, "WARNED"),
+        (1, 1, 0, 511, "MET"),
+        (1, 16, 0, 4080, "MET"),
+    ],
+)
+def test_counts_are_dark_by_a_likely_white_and_fail_by_the_lowest(gain, step, highest, white, outcome):
+    counts = (np.rint(gain * GROUND) * step).astype(np.uint16)
+    counts[0, 0] = highest
+    (check,) = open_ledger([Requirement("BRIGHTNESS", lowest=42, review_under=55)])
+    check = settle_check(check, Measurements.from_result(measure(Tone, counts)))
+    assert check.value == pytest.approx(255 * np.percentile(counts, 99) / white, abs=1)
+    assert check.outcome.name == outcome
 
 
 @pytest.mark.parametrize("white", [0.08, 0.4, 1, 300, 2047, 4095, 10000, 65535])

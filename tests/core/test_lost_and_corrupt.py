@@ -41,7 +41,6 @@ def score(tmp_path):
     [
         (np.s_[2, 240:], 0, 1 / 4),
         (np.s_[0, :, :80], None, 1 / 4),
-        (np.s_[:, 40:], None, 7 / 8),
         (np.s_[:, 100:180], 0, 1 / 4),
         (np.s_[:, :, 100:260], None, 1 / 2),
         (np.s_[:, :80, 80:160], 0, 1 / 16),
@@ -49,7 +48,7 @@ def score(tmp_path):
         (np.s_[:, :, :80], None, 0),
         (np.s_[:, Y > 200 + X // 5], None, 0),
     ],
-    ids=["band", "black band", "unwritten", "rows", "columns", "block", "rim", "black rim", "slanted"],
+    ids=["band", "black band", "rows", "columns", "block", "rim", "black rim", "slanted"],
 )
 def test_lost_data_at_the_edge_is_told_from_a_collar(ground, score, place, nodata, share):
     ground[place] = 0

@@ -15,7 +15,8 @@ import numpy as np
 from ..exemption import Exemption
 from ..findings import Severity
 from ..language import phrase, tr
-from ..result import Result, Row, likelihood_key
+from ..result import Result, Row, likelihood_key, to_floats
+from ..scene.defects.exposure import HIGHEST_BRIGHTNESS
 from .faults import ALL_FAULTS, FAULTS, FAULTS_BY_ID, INDICATORS, Fault, find_fault
 from .requirement import Limit, Requirement
 
@@ -29,6 +30,7 @@ _CERTAIN = 0.95
 _NOT_OPTICAL = ("dead_band", "position")
 # A band that was enlarged to fit its stack has these by nature.
 _OF_COARSE_BANDS = ("blur", "upsampled", "blocking", "oversharpened")
+_UNKNOWN_WHITE = phrase("That rests on a likely value of white; give the true one as DATA_RANGE.")
 
 
 class CheckOutcome(Enum):
@@ -139,15 +141,22 @@ class Measurements:
 
     @classmethod
     def from_result(cls, result: Result) -> Measurements:
+        certain_keys = {"BRIGHTNESS": HIGHEST_BRIGHTNESS} | {
+            indicator.key: fault.estimate.evidence_key
+            for fault in FAULTS
+            if fault.estimate
+            for indicator in fault.indicators
+        }
         return cls(
             result.scores,
             result.rows,
-            certain={
-                indicator.key: float(result.evidence[fault.estimate.evidence_key].max())
-                for fault in FAULTS
-                if fault.estimate and fault.estimate.evidence_key in result.evidence
-                for indicator in fault.indicators
-            },
+            certain=to_floats(
+                {
+                    key: np.fmax.reduce(result.evidence[name], axis=None)
+                    for key, name in certain_keys.items()
+                    if name in result.evidence
+                }
+            ),
             affected_bands={
                 fault.id: tuple(result.evidence[fault.bands_key].tolist())
                 for fault in FAULTS
@@ -225,7 +234,7 @@ def _allow_for_estimate(check: Check, limit: Limit, measurements: Measurements) 
     """Let only what is certain fail an image."""
     certain = measurements.certain.get(check.key, check.value)
     if certain is None or not limit.is_broken_by(certain):
-        remark = tr(check.fault.estimate.remark) if check.fault.estimate else ""
+        remark = tr(check.fault.estimate.remark) if check.fault.estimate else tr(_UNKNOWN_WHITE)
         return replace(
             check, outcome=CheckOutcome.WARNED, reason=remark, likelihood=min(check.likelihood, _CERTAIN)
         )

@@ -10,7 +10,9 @@ import numpy as np
 from ..blocks import BlockGrid
 from ..numerics.arrays import Array
 from ..numerics.regions import label_components, trace_largest_components
+from ..numerics.windows import Window
 from ..result import Feature, Geometry, Result, Row
+from ..scene.defects.outlines import MAX_OUTLINES, outline_window
 from ..score import Pooling, format_bands
 from .decisions import REVIEW_FIELDS
 from .ledger import UNCHECKED, Check, decide_verdict, select_unknown, select_worst
@@ -29,8 +31,6 @@ FAULT_COLUMNS = {
     "Y": float,
     **dict.fromkeys((*REVIEW_FIELDS, "CHECKSUM", "PATH", "STATE"), str),
 }
-# The measures keep at least as many for each band, so reaching it shows that there may be more.
-_MAX_POLYGONS_PER_FAULT = 200
 _MIN_OVERLAP_OF_BANDS = 0.5
 _WORST_BAND_MAPS = {score.key for score in SCORES if score.pooling is Pooling.WORST}
 
@@ -51,9 +51,9 @@ def locate_faults(checks: Sequence[Check], result: Result, blocks: BlockGrid) ->
         polygons = _merge_bands(worst, result)
         for check in (worst, *others):
             polygons = polygons or list(_outline_faulty_blocks(check, result, blocks))
-        if len(polygons) >= _MAX_POLYGONS_PER_FAULT:
+        if len(polygons) >= MAX_OUTLINES:
             # Dismissing the places that are listed must not settle those that are not.
-            polygons[_MAX_POLYGONS_PER_FAULT - 1 :] = [cover(worst, "IS_REST")]
+            polygons[MAX_OUTLINES - 1 :] = [cover(worst, "IS_REST")]
         features += polygons or [cover(worst, "IS_WHOLE")]
     return features + ([cover(Check(UNCHECKED), "IS_WHOLE")] if select_unknown(checks) else [])
 
@@ -65,10 +65,9 @@ def outline_footprint(maps: Mapping[str, Array], blocks: BlockGrid) -> Feature:
     if len(pieces) == 1:
         return pieces[0]
     rows, columns = np.nonzero(valid if pieces else ~valid)
-    top, bottom = (float(blocks.row_edges[edge]) for edge in (rows.min(), rows.max() + 1))
-    left, right = (float(blocks.column_edges[edge]) for edge in (columns.min(), columns.max() + 1))
-    ring = [(left, top), (right, top), (right, bottom), (left, bottom), (left, top)]
-    return Feature({}, Geometry.POLYGON, ring)
+    top, bottom = blocks.row_edges[[rows.min(), rows.max() + 1]].tolist()
+    left, right = blocks.column_edges[[columns.min(), columns.max() + 1]].tolist()
+    return outline_window(Window(top, left, bottom, right), {})
 
 
 def measure_overlap(first: Feature, second: Feature) -> float:
@@ -119,7 +118,7 @@ def _merge_bands(check: Check, result: Result) -> list[Feature]:
             and all(member.values.get("BAND") != band for member in members)
         )
         place = box if box in places else next(twins, box)
-        if place not in places and len(places) == _MAX_POLYGONS_PER_FAULT:
+        if place not in places and len(places) == MAX_OUTLINES:
             break
         places.setdefault(place, []).append(feature)
     polygons = []
@@ -152,6 +151,6 @@ def _outline_regions(mask: Array, values: Array, blocks: BlockGrid) -> Iterator[
     """Yield the `values` and the polygon of each connected region of the mask, largest first."""
     labels, _ = label_components(mask)
     edges = blocks.row_edges, blocks.column_edges
-    regions = trace_largest_components(labels, np.bincount(labels.ravel()), edges, _MAX_POLYGONS_PER_FAULT)
+    regions = trace_largest_components(labels, np.bincount(labels.ravel()), edges, MAX_OUTLINES)
     for box, region, (outer, *holes) in regions:
         yield box.crop(values)[region], Feature({}, Geometry.POLYGON, outer, holes)

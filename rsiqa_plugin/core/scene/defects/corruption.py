@@ -25,7 +25,7 @@ from ...score import Better, Pooling, Score
 from ...walk import stop_if_cancelled
 from ..scene_map import Cover
 from ..subject import Band, Scene, SceneTile
-from .holes import compute_block_fractions, outline_cells
+from .outlines import compute_block_fractions, outline_cells
 
 # Steps between neighbouring pixels are in grey ranges. Of those between random values, 36 % are this high.
 _GARBAGE_STEP = 0.4

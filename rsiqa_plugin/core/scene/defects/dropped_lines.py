@@ -12,9 +12,10 @@ from ...language import phrase
 from ...measure import Measure
 from ...numerics.arrays import Array
 from ...numerics.windows import Window
-from ...result import Feature, Geometry, Result, likelihood_key
+from ...result import Result, likelihood_key
 from ...score import Better, Pooling, Score
 from ..subject import Band, BandTile
+from .outlines import outline_window
 
 MAX_DROPPED_THICKNESS = 16
 """The most adjacent lines that can be dropped, as in one sweep of a scanner. A wider gap is a hole."""
@@ -106,10 +107,8 @@ class DroppedLines(Measure[Band, BandTile, list[_Lines]]):
         features = []
         for drop in drops:
             self.subject.blocks.find_blocks(drop.box).crop(blocks)[...] += len(drop.lines)
-            top, left, bottom, right = drop.box
             values = {"FAULT": "dropped_lines", "BAND": self.subject.number, "VALUE": float(len(drop.lines))}
-            ring = [(left, top), (right, top), (right, bottom), (left, bottom), (left, top)]
-            features.append(Feature(values, Geometry.POLYGON, ring))
+            features.append(outline_window(drop.box, values))
         lines = {(drop.is_column, line) for drop in drops for line in drop.lines}
         is_doubtful = (
             0 < len(lines) <= _MAX_COPIES

@@ -24,6 +24,9 @@ from ...score import Better, Pooling, Score
 from ..scene_map import Cover
 from ..subject import Band, Scene, SceneTile
 
+HIGHEST_BRIGHTNESS = "highest brightness"
+"""The evidence that holds BRIGHTNESS with white as low as it can be. Only that can fail an image."""
+
 _GREY_LEVELS = phrase("grey levels")
 _PERCENTS = (1, 99)
 # Haze flattens everything, while over open water a few ships or a shore keep their contrast.
@@ -49,6 +52,10 @@ _REFLECTANCE_WHITE = 0.125
 _MAX_REFLECTANCE = 2
 # Values further below 0 than this share of the bright end are no amounts of light.
 _MAX_NEGATIVE = 0.5
+# Integers in a wide type are likely to be of 9 bits, and of 10 where the highest ones come near that.
+_LIKELY_WHITE_COUNTS = (511, 1023)
+# With fewer levels than this, the fault is their number and not the light.
+_MIN_DARK_LEVELS = 24
 
 _LEVELS = 256
 _END_LEVELS = 5
@@ -78,23 +85,37 @@ def _find_lowest_white(bands: list[Band], low: float, top: float) -> float:
     return BYTE_RANGE if is_counts or top > BYTE_RANGE else math.nan
 
 
-def _measure_tone(bands: list[Band], percentiles: Array, obscured: float) -> dict[str, float | None]:
-    """Return brightness and contrast. An unknown white is taken as low as it can be, to accuse no sensor."""
+def _find_likely_white(band: Band) -> float:
+    """Return the lowest value that white is likely to have. No sensor has under 255 steps up to it."""
+    histogram = band.histogram
+    levels = np.flatnonzero(histogram.counts)
+    step = np.median(np.diff(levels)) if len(levels) >= _MIN_DARK_LEVELS else 0
+    white = BYTE_RANGE * step * histogram.bin_width if step > 1 else 0
+    if histogram.is_integer:
+        white = max(white, np.clip(2 * histogram.maximum, *_LIKELY_WHITE_COUNTS))
+    return float(white)
+
+
+def _measure_tone(bands: list[Band], percentiles: Array, obscured: float) -> tuple[float, float, float]:
+    """Return the likely brightness, the highest that it can be, and the contrast."""
     lows, tops = percentiles.T
     factors = np.array([_get_grey_factor(band) for band in bands], float)
     # Cloud is the brightest part, and would hide that the ground is dark.
     percent = _PERCENTS[1] * (1 - min(obscured, _MAX_OBSCURED_SHARE))
     brightness = (np.array([band.histogram.percentile(percent) for band in bands]) * factors).max()
+    likely = brightness
     if np.isnan(brightness):
         lowest = _find_lowest_white(bands, lows.min(), tops.max())
         white = np.maximum(lowest, tops.max())
         factors[:] = BYTE_RANGE / white
         # Each further bit doubles white.
         brightness = BYTE_RANGE * tops.max() / (lowest * 2 ** np.ceil(np.log2(white / lowest)))
+        likely_white = _find_likely_white(bands[tops.argmax()])
+        likely = np.minimum(brightness, BYTE_RANGE * tops.max() / likely_white if likely_white else np.inf)
     gains = _HAZE_LEVEL / (tops * factors).clip(_HAZE_LEVEL / _MAX_GAIN, _HAZE_LEVEL)
     tails = np.ptp([band.histogram.span(_TAIL_PERCENTS) for band in bands], axis=1)
     contrasts = np.maximum(tops - lows, _TAIL_WEIGHT * tails) * factors * gains
-    return to_floats({"BRIGHTNESS": brightness, "CONTRAST": contrasts.max()})
+    return likely, brightness, contrasts.max()
 
 
 class Tone(Measure[Scene, SceneTile, None]):
@@ -130,6 +151,10 @@ class Tone(Measure[Scene, SceneTile, None]):
         ),
     )
 
+    @classmethod
+    def version(cls) -> str:
+        return "2"
+
     def measure(self, tile: SceneTile) -> None:
         """The first pass has counted all that is needed."""
 
@@ -147,12 +172,15 @@ class Tone(Measure[Scene, SceneTile, None]):
         bits = np.array([_count_effective_bits(band.histogram) for band in bands])
         bits[(spans < _NARROW_SPAN_RATIO * spans.max()) & (bits > _MIN_NARROW_BITS)] = bits.max()
         scene_map = self.subject.scene_map
-        tone = _measure_tone(bands, percentiles, scene_map.compute_share(Cover.CLOUD, Cover.HAZE))
+        obscured = scene_map.compute_share(Cover.CLOUD, Cover.HAZE)
+        brightness, highest, contrast = _measure_tone(bands, percentiles, obscured)
+        tone = to_floats({"BRIGHTNESS": brightness, "CONTRAST": contrast})
         rows = [{**tone, "EFFECTIVE_BITS": float(band_bits)} for band_bits in bits]
         is_water = scene_map.is_featureless and scene_map.compute_share(Cover.GROUND) < _MAX_LAND_SHARE
         evidence = {
             _IS_FEATURELESS: np.array([scene_map.is_featureless]),
-            _IS_DARK_BY_NATURE: np.array([is_water and (tone["BRIGHTNESS"] or 0) >= _MIN_WATER_BRIGHTNESS]),
+            _IS_DARK_BY_NATURE: np.array([is_water and highest >= _MIN_WATER_BRIGHTNESS]),
+            HIGHEST_BRIGHTNESS: np.array([highest]),
         }
         return Result({**tone, "EFFECTIVE_BITS": float(bits.min())}, rows, evidence=evidence)
 

@@ -5,9 +5,11 @@ A hole may also consist of valid pixels, if the imagery has black of its own or 
 
 from __future__ import annotations
 
+from functools import reduce
+
 import numpy as np
 
-from ...blocks import BlockGrid, CellPart, CellSums
+from ...blocks import CellPart, CellSums
 from ...language import phrase
 from ...measure import Measure
 from ...numerics.arrays import Array, divide
@@ -19,13 +21,16 @@ from ...numerics.regions import (
     mask_runs,
     sum_components,
     sum_neighbourhoods,
-    trace_largest_components,
 )
-from ...numerics.windows import sum_over_blocks
-from ...result import Feature, Geometry, Result, Row
+from ...numerics.windows import Window
+from ...result import Result
 from ...score import PIXELS, Better, Pooling, Score
 from ..subject import Band, BandTile
 from .dropped_lines import MAX_DROPPED_THICKNESS
+from .outlines import compute_block_fractions, find_block_edges, outline_cells
+
+EMPTY_EDGES = "empty edges"
+"""The evidence that holds the share of the raster in an empty strip at its top, right, bottom and left."""
 
 # A patch of zeros must hold squares of this radius. Brightness is sampled beside it and in a far ring.
 _ZERO_RADIUS = 3
@@ -51,14 +56,19 @@ _MAX_INLET_WIDTH = 1 / 16
 _MIN_INLET_DEPTH = 1 / 5
 # Likewise: a gap whose sides keep to the same two rows or columns for this long was cut out of the imagery.
 _MIN_CUT_LENGTH = 1 / 10
-# Likewise: the footprints of two bands may differ by this much, and a black margin may be this wide.
+# Likewise: the footprints of two bands may differ by this much.
 _MAX_MARGIN = 1 / 32
 # A gap at the edge of AREA or MASK is a hole if imagery makes up this much of its rim.
 _MIN_IMAGERY_RIM = 0.55
 # A region is not a hole if this many cells around it have over this fraction of isolated missing pixels.
 _RIM_CELLS = 4
 _MAX_SPECKLE_FRACTION = 0.1
-_MAX_OUTLINES = 200
+# In pixels. Reprojection and rounded extents leave an empty margin this wide.
+_MAX_EMPTY_MARGIN = 16
+# The imagery was cut off if it ends on one row or column along this share of the edge.
+_MIN_STRAIGHT_SHARE = 0.25
+
+_Part = tuple[Window, dict[str, CellPart]]
 
 
 def _open_mask(mask: Array, radius: int) -> Array:
@@ -150,7 +160,7 @@ def _find_scan_gaps(cells: CellSums) -> Array:
     return black * np.isin(labels, gaps)
 
 
-class Holes(Measure[Band, BandTile, dict[str, CellPart]]):
+class Holes(Measure[Band, BandTile, _Part]):
     scores = (
         Score(
             "HOLE_FRACTION",
@@ -171,11 +181,16 @@ class Holes(Measure[Band, BandTile, dict[str, CellPart]]):
     per_band = True
     margin = _MARGIN
 
+    @classmethod
+    def version(cls) -> str:
+        return "2"
+
     def __init__(self, subject: Band) -> None:
         super().__init__(subject)
         self._cells = CellSums(subject.shape)
+        self._windows: list[Window] = []
 
-    def measure(self, tile: BandTile) -> dict[str, CellPart]:
+    def measure(self, tile: BandTile) -> _Part:
         masks = _mask_black_pixels(tile)
         if tile.valid is not None:
             absent = ~tile.valid
@@ -195,13 +210,14 @@ class Holes(Measure[Band, BandTile, dict[str, CellPart]]):
             masks |= _sample_rings(
                 "one band", _open_mask(empty & imagery, _ZERO_RADIUS), tile.pixels.values, valid
             )
-            if tile.scene_tile.stored.has_fill:
-                masks["black fill"] = empty & (tile.pixels.values == 0)
         masks = {key: tile.window.crop(mask, tile.extent) for key, mask in masks.items()}
-        return {key: self._cells.sum_window(tile.window, mask) for key, mask in masks.items() if mask.any()}
+        sums = {key: self._cells.sum_window(tile.window, mask) for key, mask in masks.items() if mask.any()}
+        return tile.window, sums
 
-    def add(self, part: dict[str, CellPart]) -> None:
-        self._cells.add(part)
+    def add(self, part: _Part) -> None:
+        window, sums = part
+        self._windows.append(window)
+        self._cells.add(sums)
 
     def result(self) -> Result:
         cells = self._cells
@@ -210,8 +226,21 @@ class Holes(Measure[Band, BandTile, dict[str, CellPart]]):
             _find_abrupt_patches(name, cells, self.subject.grey_range.value) for name in ("zero", "one band")
         )
         missing = zeros + cells.planes.get("missing", 0)
+        empty_edges = [0.0] * 4
         if missing.any():
-            holes += _find_holes(missing, zeros, _mask_lost(missing, zeros, in_one_band, cells), cells)
+            excluded, blank = (cells.planes.get(key, 0) for key in ("excluded", "blank"))
+            empty, in_one_band, excluded, blank = (
+                2 * plane > cells.sizes for plane in (missing, in_one_band, excluded, blank)
+            )
+            holes += _find_holes(missing, zeros, _mask_lost(empty, in_one_band, excluded, blank), cells)
+            # Beyond the windows that were read lies only what AREA leaves out.
+            unwanted = np.ones_like(excluded)
+            read = cells.grid.find_blocks(reduce(Window.union, self._windows))
+            read.crop(unwanted)[...] = read.crop(excluded)
+            empty_edges = [
+                _measure_top_strip(np.rot90(empty, turns), np.rot90(unwanted, turns), cells.side)
+                for turns in range(4)
+            ]
         holes += cells.planes.get("pinholes", 0)
         footprint = self.subject.histogram.count + float(holes.sum(dtype=float) - zeros.sum(dtype=float))
         if "black" in cells.planes:
@@ -221,7 +250,7 @@ class Holes(Measure[Band, BandTile, dict[str, CellPart]]):
         if holes.any():
             labels, _ = label_components(holes > 0)
             areas = np.bincount(labels.ravel(), holes.ravel())
-            edges = _find_block_edges(cells, blocks)
+            edges = find_block_edges(cells, blocks)
             rows, columns = np.nonzero(labels)
             block_indexes = (
                 edges[0].searchsorted(rows, "right") - 1,
@@ -235,32 +264,8 @@ class Holes(Measure[Band, BandTile, dict[str, CellPart]]):
             },
             blocks={"HOLE_FRACTION": compute_block_fractions(holes, cells, blocks), "LARGEST_HOLE": largest},
             features=outline_cells(holes, cells, {"FAULT": "holes", "BAND": self.subject.number}),
+            evidence={EMPTY_EDGES: np.array(empty_edges)},
         )
-
-
-def _find_block_edges(cells: CellSums, blocks: BlockGrid) -> list[Array]:
-    return [-(-edges // cells.side) for edges in (blocks.row_edges, blocks.column_edges)]
-
-
-def compute_block_fractions(counts: Array, cells: CellSums, blocks: BlockGrid) -> Array:
-    """Turn counts of pixels by cell into shares of each block."""
-    if not counts.any():
-        return np.zeros(blocks.shape, np.float32)
-    edges = _find_block_edges(cells, blocks)
-    return divide(sum_over_blocks(counts, *edges), sum_over_blocks(cells.sizes, *edges)).astype(np.float32)
-
-
-def outline_cells(counts: Array, cells: CellSums, values: Row) -> list[Feature]:
-    """Return the largest regions of cells that have a count, as polygons."""
-    if not counts.any():
-        return []
-    labels, _ = label_components(counts > 0)
-    areas = np.bincount(labels.ravel(), counts.ravel())
-    edges = cells.grid.row_edges, cells.grid.column_edges
-    return [
-        Feature(values, Geometry.POLYGON, outer, inner)
-        for _, _, (outer, *inner) in trace_largest_components(labels, areas, edges, _MAX_OUTLINES)
-    ]
 
 
 def _find_collar(empty: Array) -> Array:
@@ -287,14 +292,16 @@ def _mask_cuts(empty: Array, imagery: Array) -> Array:
     return changes.cumsum(axis=0, dtype=np.int8)[:-1] > 0
 
 
-def _mask_unwritten(black: Array) -> Array:
-    """Return the last rows if they are black from side to side, as when the writing of a file stopped."""
-    tail: Array = np.logical_and.accumulate(black[::-1])[::-1]
-    depths = tail.sum(axis=0)
-    # A tiled file stops part of the way along a row of tiles, which leaves one step down to the right.
-    steps = np.diff(depths)
-    is_straight = np.count_nonzero(steps) <= 2 and (steps >= 0).all() and 0 < depths[0] < len(black)
-    return tail & (is_straight and depths[-1] > _MAX_MARGIN * len(black))
+def _measure_top_strip(empty: Array, excluded: Array, cell_side: int) -> float:
+    """Return the share of the rows above the imagery, if they are empty and it begins on a straight line."""
+    above = np.logical_and.accumulate(empty | excluded)
+    depths = above.sum(axis=0)
+    has_imagery = depths < len(empty)
+    cut_depths = depths[has_imagery & ((above & empty).sum(axis=0) * cell_side > _MAX_EMPTY_MARGIN)]
+    # A slanted footprint touches the edge, or meets its margin in a corner.
+    is_straight = np.bincount(cut_depths, minlength=1).max() > _MIN_STRAIGHT_SHARE * has_imagery.sum()
+    is_wide = depths.min() * cell_side > _MAX_EMPTY_MARGIN
+    return int(cut_depths.min()) / len(empty) if is_straight and is_wide else 0.0
 
 
 def _mask_enclosed(empty: Array, excluded: Array) -> Array:
@@ -307,14 +314,10 @@ def _mask_enclosed(empty: Array, excluded: Array) -> Array:
     return is_enclosed[labels]
 
 
-def _mask_lost(missing: Array, zeros: Array, in_one_band: Array, cells: CellSums) -> Array:
+def _mask_lost(empty: Array, in_one_band: Array, excluded: Array, blank: Array) -> Array:
     """Return the cells that are no collar, though they may open onto the raster's edge."""
-    excluded, blank, fill = (cells.planes.get(key, 0) for key in ("excluded", "blank", "black fill"))
-    empty, black, in_one_band, excluded, blank = (
-        2 * plane > cells.sizes for plane in (missing, np.maximum(zeros, fill), in_one_band, excluded, blank)
-    )
     imagery = ~empty & ~excluded & ~blank
-    lost = _mask_cuts(empty, imagery) | _mask_cuts(empty.T, imagery.T).T | _mask_unwritten(black)
+    lost = _mask_cuts(empty, imagery) | _mask_cuts(empty.T, imagery.T).T
     radius = max(int(_MAX_MARGIN * min(empty.shape) / 2), 1)
     lost |= _open_mask(np.pad(in_one_band & empty, 1), radius)[1:-1, 1:-1]
     return lost | _mask_enclosed(empty, excluded) if excluded.any() else lost
