@@ -220,8 +220,11 @@ class ReviewPanel(PlaceDock):
 
     def _show_finding(self, fid: int) -> None:
         feature, layer = self._features[fid], self._review.layer
-        address = read_text(feature, "PATH") or _find_image(read_text(feature, "NAME"), layer)
-        image = self._viewer.load_image(address, read_text(feature, "NAME") or Source(address).label, layer)
+        address = read_text(feature, "PATH")
+        name = read_text(feature, "NAME") or Source(address).label
+        if address == os.path.basename(address):
+            address = _find_image(name, layer) or address
+        image = self._viewer.load_image(address, name or Source(address).label, layer)
         self._viewer.show_place(feature.geometry(), layer.crs(), image)
         missing = tr("Its image does not open.") if address and image is None else ""
         self._reason.setText(join_sentences(_explain(feature), missing))
@@ -319,7 +322,7 @@ def _explain(feature: QgsFeature) -> str:
 
 
 def _find_image(name: str, faults: QgsVectorLayer) -> str:
-    """Find the image of a released layer, which has no PATH, among the project's rasters and footprints."""
+    """Find a row's image among the project's rasters and footprints, if PATH does not say where it is."""
     is_inspection = faults.fields().lookupField("NAME") < 0
     for layer in QgsProject.instance().layerTreeRoot().layerOrder():
         if isinstance(layer, QgsRasterLayer) and layer.providerType() == "gdal":

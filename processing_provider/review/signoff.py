@@ -44,12 +44,16 @@ class SignOff:
         self._task: Any = None
 
     def start(self, run: Run) -> None:
-        """Write the report beside the review. Its name has the time, so that it replaces no signed one."""
+        """Write the report and the supplier's list beside the review, named after the time."""
         if self._task is not None:
             return
         stem = os.path.splitext(run.address.partition("|")[0])[0]
-        report = stem + time.strftime("_signed_%Y%m%d_%H%M%S.html")
-        parameters = {**run.restore_parameters(), "OUTPUT_HTML": report}
+        stem += time.strftime("_signed_%Y%m%d_%H%M%S")
+        parameters = {
+            **run.restore_parameters(),
+            "OUTPUT_HTML": f"{stem}.html",
+            "OUTPUT_FAULTS": f"{stem}.csv",
+        }
         algorithm = QgsApplication.processingRegistry().algorithmById(run.tool)
         if algorithm.parameterDefinition("RESUME"):
             parameters["RESUME"] = True
@@ -74,7 +78,9 @@ class SignOff:
             self._report_outcome(message, is_error=True)
             return
         unseen = tr("Findings that were not in this review: {count}.", count=results.get("NEW"))
-        saved = tr("The final report is {path}", path=results["OUTPUT_HTML"])
+        saved = tr(
+            "The final report, with the supplier's list beside it, is {path}", path=results["OUTPUT_HTML"]
+        )
         has_new = bool(results.get("NEW"))
         message = join_sentences(results["SUMMARY"], *[unseen] * has_new, saved)
         self._report_outcome(message, is_error=has_new)

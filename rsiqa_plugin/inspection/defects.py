@@ -8,6 +8,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from ..core.qc.places import FAULT_COLUMNS, make_fault_row, measure_overlap
 from ..core.qc.wording import describe_defect, explain_unknown
 from ..core.result import Feature, Row
 from ..core.score import Score
+from ..raster.geometry.grid import Grid, parse_crs
 from ..raster.geometry.polygons import make_polygon
 
 BLANK_ROW: Row = {"NAME": "", **{name: "" if kind is str else None for name, kind in FAULT_COLUMNS.items()}}
@@ -49,6 +51,20 @@ def find_point(polygon: Feature) -> Row:
     point = _make_shape(polygon).PointOnSurface()
     x, y = polygon.points[0] if point is None or point.IsEmpty() else point.GetPoint_2D()
     return {"X": float(f"{x:.10g}"), "Y": float(f"{y:.10g}")}
+
+
+def name_system(grid: Grid) -> str:
+    """Return what X and Y are given in."""
+    if not grid.is_georeferenced:
+        return tr("pixels")
+    return name_crs(grid.crs) if grid.crs else tr("map units")
+
+
+@lru_cache
+def name_crs(crs: str) -> str:
+    reference = parse_crs(crs)
+    name, code = reference.GetName(), reference.GetAuthorityCode(None)
+    return f"{name} ({reference.GetAuthorityName(None)}:{code})" if code else str(name)
 
 
 def describe_bounds(polygon: Feature) -> str:

@@ -29,12 +29,13 @@ from ..raster.read.reader import Raster
 from ..raster.source import Masking, SourceLike, as_source
 from ..report.page import Page
 from ..results.assessment import Assessment, escape_braces
+from .defects import name_system
 from .empty_edges import check_empty_edges, select_suspect_edges
 from .evidence import Pictures
 from .geometry import POSITION_SCORES, PositionResult, measure_position
 from .judging import Observations, check_files, find_exemptions, judge_image
 from .page import build_page
-from .sensor import find_coarse_bands, is_radar
+from .sensor import find_coarse_bands, has_speckle, is_declared_radar
 from .specification import ImageFormat
 
 # Models rely on the positions of these fields, so every other score follows them. Never add to this.
@@ -102,7 +103,9 @@ class Inspection(Assessment, Reviewed):
         return build_page(self)
 
     def layers(self) -> dict[str, VectorLayer]:
-        faults = VectorLayer(FAULT_COLUMNS, self.list_fault_rows(), Geometry.POLYGON, self.layout.grid.crs)
+        grid = self.layout.grid
+        rows = self.list_fault_rows({defect.image: name_system(grid) for defect in self.defects})
+        faults = VectorLayer(FAULT_COLUMNS, rows, Geometry.POLYGON, grid.crs)
         return {**super().layers(), "faults": faults}
 
 
@@ -192,7 +195,7 @@ def _observe(
             measurements,
             exemptions=find_exemptions(result, raster, has_reference=has_reference),
             failures=failures,
-            is_radar=is_radar(raster, result),
+            is_radar=is_declared_radar(raster) or has_speckle(result),
             coarse_bands=find_coarse_bands(raster),
         ),
         ImageFormat.from_raster(raster, specification.ordered),

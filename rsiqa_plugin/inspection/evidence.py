@@ -11,6 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..core.language import capitalise, join_sentences, tr
 from ..core.numerics.arrays import Array
+from ..core.numerics.histogram import BYTE_RANGE
 from ..core.numerics.windows import Window
 from ..core.qc.ledger import DRAWN_FAULTS, Check, Status, select_worst
 from ..core.qc.wording import append_bands
@@ -35,7 +36,6 @@ _CELLS_PER_CROP = 4
 _MIN_CROP_SIDE = 32
 _MAX_REFLECTANCE = 1.5
 _WHITE_REFLECTANCE = 0.3
-_WHITE_COUNT = 2047
 
 
 @dataclass(frozen=True)
@@ -87,14 +87,14 @@ def _choose_display_range(planes: Array, raster: Raster, inspection: Inspection)
     """Return the values for black and white. A contrast stretch would hide underexposure and haze."""
     values = planes[np.isfinite(planes)]
     if raster.is_byte or not values.size:
-        return np.array([0.0, 255.0])
+        return np.array([0, BYTE_RANGE])
     low, high = np.percentile(values[:: max(values.size // 100_000, 1)], (0.5, 99.5))
     black = min(low, 0)
     white = max(high, black + min(row["DATA_RANGE"] for row in inspection.rows))
     if 0 < high <= _MAX_REFLECTANCE:
         white = max(white, _WHITE_REFLECTANCE)
     elif "underexposed" in inspection.faults:
-        white = max(white, _WHITE_COUNT)
+        white = max(white, high * BYTE_RANGE / (inspection.scores["BRIGHTNESS"] or BYTE_RANGE))
     return np.array([black, white])
 
 

@@ -159,6 +159,9 @@ class _Review:
                 by_id[row.values["ID"]].append(row)
             if row.values["STATE"] not in (FIXED, EARLIER):
                 by_fault[row.values["FAULT"]].append(row)
+        is_redelivered = any(
+            row.values["CHECKSUM"] not in ("", checksum) for rows in by_fault.values() for row in rows
+        )
         found_again: set[int] = set()
         taken: set[int] = set()
         defects = []
@@ -172,7 +175,7 @@ class _Review:
                 defect = defect.with_values(**review)
                 taken.update(id(row) for row in same if get_review(row.values) == review)
             state = "" if defect.decision == DISMISSED else OPEN if alike else NEW
-            defects.append(defect.with_values(STATE=state))
+            defects.append(replace(defect.with_values(STATE=state), is_redelivered=is_redelivered))
         subject.defects = defects
         for row in rows:
             if id(row) not in found_again:

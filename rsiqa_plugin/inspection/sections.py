@@ -21,6 +21,7 @@ from ..core.qc.decisions import (
 from ..core.qc.ledger import Status
 from ..raster.geometry.grid import Grid
 from ..report.page import Figure, Section, Table
+from .defects import name_system
 from .evidence import Pictures, format_coordinates
 
 STATUS_MARKS = {Status.FAILED: "bad", Status.REVIEW: "warn", Status.PASSED: ""}
@@ -40,6 +41,11 @@ def list_signatories() -> list[str]:
     return [tr("For the client"), tr("For the supplier")]
 
 
+def _is_redelivery(defects: Sequence[Defect]) -> bool:
+    """Return whether anything has changed since the last check, unlike at a first sign-off."""
+    return any(defect.is_redelivered or defect.state in (FIXED, NEW) for defect in defects)
+
+
 def summarise_review(defects: Sequence[Defect]) -> list[str]:
     """Return sentences for the head of the report, since decisions and a redelivery bear on the verdict."""
     states = Counter(defect.state for defect in defects)
@@ -55,7 +61,7 @@ def summarise_review(defects: Sequence[Defect]) -> list[str]:
                 undecided=decisions[""],
             )
         )
-    if states[FIXED] or states[OPEN] or states[NEW]:
+    if _is_redelivery(defects):
         sentences.append(
             tr(
                 "Defects since the last check: {fixed} fixed, {open} still open and {new} new.",
@@ -87,12 +93,16 @@ def build_defect_sections(defects: Sequence[Defect], grids: Mapping[str, Grid]) 
     headings = [tr("No. and ID"), tr("Defect"), tr("Place (x, y)"), tr("Result and review")]
     sections = []
     first = 1
+    is_redelivery = _is_redelivery(defects)
     for heading, group in groups:
         if not group:
             continue
         shown = group[:_MAX_ROWS]
         places = [grids.get(defect.image, grids[""]) for defect in shown]
-        systems = [_name_system(grid) if defect.x is not None else "" for defect, grid in zip(shown, places)]
+        systems = [
+            defect.crs or name_system(grid) if defect.x is not None else ""
+            for defect, grid in zip(shown, places)
+        ]
         usual = [name for name, _ in Counter(filter(None, systems)).most_common(1)]
         rows = [
             [
@@ -101,7 +111,7 @@ def build_defect_sections(defects: Sequence[Defect], grids: Mapping[str, Grid]) 
                 f"{format_coordinates(defect.x, defect.y, grid)}\n{'' if system in usual else system}"
                 if system
                 else "",
-                _describe_review(defect),
+                _describe_review(defect, is_redelivery=is_redelivery),
             ]
             for number, (defect, grid, system) in enumerate(zip(shown, places, systems), first)
         ]
@@ -117,17 +127,13 @@ def build_defect_sections(defects: Sequence[Defect], grids: Mapping[str, Grid]) 
     return sections
 
 
-def _name_system(grid: Grid) -> str:
-    return (grid.crs_name or tr("map units")) if grid.is_georeferenced else tr("pixels")
-
-
-def _describe_review(defect: Defect) -> str:
+def _describe_review(defect: Defect, *, is_redelivery: bool) -> str:
     """Return the result, and below it who decided what and when."""
     results = [tr(Status.FAILED.value if defect.fails else Status.REVIEW.value)] if defect.counts else []
     if defect.decision in _DECISIONS:
         is_added = defect.decision == CONFIRMED and is_drawn(defect.place.values)
         results.append(tr("added by the reviewer") if is_added else tr(_DECISIONS[defect.decision]))
-    if defect.state in _STATES:
+    if defect.state in _STATES and (is_redelivery or defect.state != OPEN):
         results.insert(0 if defect.state in PAST_STATES else len(results), tr(_STATES[defect.state]))
     signed = join_items(*filter(None, (defect.reviewer, defect.reviewed_at.replace("T", " ", 1))))
     comment = join_with_colon(tr("Comment"), defect.comment) if defect.comment else ""

@@ -35,20 +35,22 @@ _COARSE_NUMBERS = {
 _PLAIN_NAME = re.compile(r"(band)?[ _]?\d*", re.IGNORECASE)
 
 
-def is_radar(raster: Raster, result: Result) -> bool:
-    """Return whether the metadata speaks of radar, or every band has speckle."""
+def is_declared_radar(raster: Raster) -> bool:
+    """Return whether the type, the bands' names or the metadata speak of radar."""
+    metadata = raster.file.metadata
+    return (
+        raster.is_complex
+        or all(_POLARISATION.search(band.name) for band in raster.bands)
+        or any(_RADAR_KEY.search(key) and _POLARISATION.search(text) for key, text in metadata.items())
+    )
+
+
+def has_speckle(result: Result) -> bool:
+    """Return whether every band has the speckle of radar."""
     is_calm = result.evidence[IS_FEATURELESS].any() and (result.scores["SNR"] or 0) > _MAX_SPECKLE_SNR
     speckle = result.evidence[SPECKLE]
     is_colour = len(speckle) > 2 and not np.allclose(speckle, speckle[0], atol=0.01)
-    return bool(
-        raster.is_complex
-        or all(_POLARISATION.search(band.name) for band in raster.bands)
-        or any(
-            _RADAR_KEY.search(key) and _POLARISATION.search(text)
-            for key, text in raster.file.metadata.items()
-        )
-        or (speckle.min() > (_MIN_SPECKLE_IN_COLOUR if is_colour else _MIN_SPECKLE) and not is_calm)
-    )
+    return bool(speckle.min() > (_MIN_SPECKLE_IN_COLOUR if is_colour else _MIN_SPECKLE) and not is_calm)
 
 
 def find_coarse_bands(raster: Raster) -> tuple[int, ...]:

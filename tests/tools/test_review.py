@@ -174,6 +174,27 @@ def test_no_run_erases_a_review(delivery, extension):
     assert len(read(delivery.faults, "DECISION")) == 2
 
 
+def test_only_a_redelivery_has_defects_that_are_still_open(delivery, tmp_path):
+    def write_page():
+        write_report(delivery.run(), tmp_path / "report.html")
+        return (tmp_path / "report.html").read_text()
+
+    delivery.run()
+    edit(delivery.faults, DECISION="CONFIRMED")
+    assert "still open" not in write_page()
+    write_tile(delivery.image, TWO_HOLES, size=17)
+    assert "0 fixed, 2 still open and 0 new" in write_page()
+
+
+def test_each_place_names_its_crs(delivery):
+    area = Area((make_box(500010, 500300).ExportToWkt(),), "EPSG:4326")
+    delivery.run(coverage=area)
+    alone = inspect(delivery.image, specification=delivery.specification, preview=False)
+    crs = "WGS 84 / UTM zone 33N (EPSG:32633)"
+    assert set(read(delivery.faults, "FAULT", "CRS")) == {("gap", crs), ("holes", crs)}
+    assert {row.values["CRS"] for row in alone.layers()["faults"].features} == {crs}
+
+
 def test_a_spreadsheet_of_another_country(delivery):
     ids = [defect.id for defect in delivery.run().defects]
     delivery.faults = delivery.faults.with_suffix(".csv")

@@ -219,7 +219,8 @@ def test_a_drone_frame_is_placed_by_its_exif(tmp_path):
     metadata = [f"EXIF_GPS{key}={value}" for key, value in tags.items()]
     frame = write(tmp_path / "a.tif", SHARP, affine=None)
     gdal.Translate(str(tmp_path / "a.jpg"), frame, metadataOptions=metadata)
-    (ring,) = screen(tmp_path, pattern="*.jpg").footprints
+    (footprint,) = screen(tmp_path, pattern="*.jpg").layers()["scores"].features
+    ring = footprint.points
     assert np.mean(ring, axis=0) == pytest.approx([-15.25, -48.5], abs=1e-3)
 
 

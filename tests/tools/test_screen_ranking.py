@@ -149,6 +149,26 @@ def test_a_products_own_mask_and_date_are_used():
     assert (row["DATE"], row["VERDICT"]) == ("2019-12-01", "FAILED")
 
 
+def test_a_dark_frame_alone_is_drawn_dark(tmp_path):
+    write(tmp_path / "dark.tif", scene(SIDE, SIDE, dtype=np.uint8).astype(np.uint16) // 8)
+    (figure,) = screen(tmp_path, resume=False).page(Walk()).picture.figures
+    picture = Image.open(io.BytesIO(base64.b64decode(figure.picture.partition(",")[2])))
+    assert np.max(picture.convert("L")) < 64
+
+
+def test_the_report_names_scores_in_words_and_the_layer_by_their_fields(tmp_path):
+    write(tmp_path / "a.tif", scene(SIDE, SIDE))
+    screening = screen(tmp_path, resume=False, min_quality=None, max_cloud=None, max_blur=0.01)
+    assert screening.rows[0]["REASON"].startswith("BLUR_SIGMA is ")
+    assert "The worst is a.tif: blur is " in str(screening.page(Walk()).verdict)
+
+
+def test_radar_is_skipped(tmp_path):
+    write(tmp_path / "a.tif", scene(SIDE, SIDE), edit=lambda file: file.SetMetadataItem("POLARISATION", "VV"))
+    (row,) = screen(tmp_path, resume=False).rows
+    assert row["VERDICT"] == "SKIPPED" and "radar" in row["REASON"]
+
+
 def test_a_nearly_black_frame_ranks_under_a_soft_one(tmp_path):
     values = scene(SIDE, SIDE, dtype=np.uint8)
     write(tmp_path / "black.tif", values // 20 + 1)

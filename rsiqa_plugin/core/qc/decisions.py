@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from ..language import join_sentences, tr
@@ -51,10 +51,13 @@ class Defect:
     """The row's values, and its polygon in the layer's CRS."""
     rows: tuple[Check, ...] = ()
     """The rows of the ledger that it stands for, with their other defects."""
+    is_redelivered: bool = False
+    """Its image has changed since the run of DECISIONS."""
 
     id = _read_field("ID")
     image = _read_field("NAME")
     description = _read_field("DESCRIPTION")
+    crs = _read_field("CRS")
     checksum = _read_field("CHECKSUM")
     decision = _read_field("DECISION")
     comment = _read_field("COMMENT")
@@ -90,10 +93,13 @@ class Reviewed:
     open = property(lambda result: result._count(OPEN))
     new = property(lambda result: result._count(NEW))
 
-    def list_fault_rows(self) -> list[Feature]:
-        """Return this run's defects, and the earlier ones that hold somebody's work."""
+    def list_fault_rows(self, systems: Mapping[str, str]) -> list[Feature]:
+        """Return this run's defects, and the earlier ones that hold somebody's work.
+
+        `systems` names the CRS of each image.
+        """
         return [
-            defect.place
+            defect.with_values(CRS=defect.crs or systems.get(defect.image, "")).place
             for defect in self.defects
             if defect.state not in PAST_STATES or is_reviewed(defect.place.values)
         ]

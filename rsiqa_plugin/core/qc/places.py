@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ntpath
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
@@ -11,7 +12,7 @@ from ..blocks import BlockGrid
 from ..numerics.arrays import Array
 from ..numerics.regions import label_components, trace_largest_components
 from ..numerics.windows import Window
-from ..result import Feature, Geometry, Result, Row
+from ..result import Feature, Geometry, Result, Row, VectorLayer
 from ..scene.defects.outlines import MAX_OUTLINES, outline_window
 from ..score import Pooling, format_bands
 from .decisions import REVIEW_FIELDS
@@ -29,12 +30,24 @@ FAULT_COLUMNS = {
     "DESCRIPTION": str,
     "X": float,
     "Y": float,
+    "CRS": str,
     **dict.fromkeys((*REVIEW_FIELDS, "CHECKSUM", "PATH", "STATE"), str),
 }
 _MIN_OVERLAP_OF_BANDS = 0.5
 _WORST_BAND_MAPS = {score.key for score in SCORES if score.pooling is Pooling.WORST}
 
 _Box = tuple[float, float, float, float]
+
+
+def hide_folders(layer: VectorLayer) -> VectorLayer:
+    """Return a layer of faults as a list for the supplier, whose PATH is only the file's name."""
+    if not FAULT_COLUMNS.keys() <= layer.columns.keys():
+        return layer
+    rows = [
+        replace(row, values={**row.values, "PATH": ntpath.basename(row.values["PATH"])})
+        for row in layer.features
+    ]
+    return replace(layer, features=rows)
 
 
 def locate_faults(checks: Sequence[Check], result: Result, blocks: BlockGrid) -> list[Feature]:

@@ -105,7 +105,7 @@ def describe_defect(check: Check, scores: Mapping[str, Score]) -> str:
     score = scores[check.key]
     finding = tr(
         _FINDINGS.get(check.key, phrase("{score} is {value}")),
-        score=_lower_initial(tr(score.label)),
+        score=lower_initial(tr(score.label)),
         value=f"{format_measured(check, score)} {tr(score.unit)}".rstrip(),
     )
     breach = tr(
@@ -164,7 +164,7 @@ def format_quantity(value: float, score: Score) -> str:
     return np.format_float_positional(value, 10, trim="-")
 
 
-def _lower_initial(label: str) -> str:
+def lower_initial(label: str) -> str:
     return label if label[:2].isupper() else label[:1].lower() + label[1:]
 
 

@@ -16,7 +16,7 @@ from ...core.qc.places import make_fault_row, measure_overlap
 from ...core.qc.tiles import find_neighbours
 from ...core.result import Feature
 from ...core.score import format_percent
-from ...inspection.defects import BLANK_ROW, describe_bounds, find_point, make_id
+from ...inspection.defects import BLANK_ROW, describe_bounds, find_point, make_id, name_crs
 from ...inspection.review import Subject
 from ...raster.geometry.gaps import Footprint, find_coverage_gaps, reproject_shape
 from ...raster.geometry.polygons import Rings, list_rings, make_box, parse_coverage
@@ -87,6 +87,7 @@ def _make_gap(check: Check, rings: Rings, crs: str) -> Defect:
     values = {**BLANK_ROW, **make_fault_row(check), **find_point(place), "LIMIT": 0.0}
     identity = (check.item,) if check.item else (describe_bounds(place), len(outer))
     values.update(ID=make_id(GAP.id, *identity), NAME=check.item, DESCRIPTION=check.reason)
+    values["CRS"] = name_crs(crs) if rings and crs else ""
     return Defect(check, make_wgs84_polygon(values, rings, crs if rings else ""), (check,))
 
 

@@ -13,6 +13,7 @@ from ...core.qc.specification import Specification
 from ...core.result import Feature, Geometry, Row, VectorLayer
 from ...core.score import format_percent
 from ...core.walk import Walk
+from ...inspection.defects import name_system
 from ...inspection.engine import LATER_KEYS, SCORES
 from ...report.page import Page
 from ...results.assessment import Facts
@@ -135,7 +136,8 @@ class Acceptance(ToolResult, Reviewed):
             Feature(tile.make_row(_COLUMNS), Geometry.POLYGON, tile.compute_footprint())
             for tile in self.tiles
         )
+        systems = {tile.name: name_system(tile.summary.grid) for tile in self.tiles if tile.summary}
         return {
             "scores": make_wgs84_layer(_COLUMNS, footprints),
-            "faults": make_wgs84_layer({"NAME": str, **FAULT_COLUMNS}, self.list_fault_rows()),
+            "faults": make_wgs84_layer({"NAME": str, **FAULT_COLUMNS}, self.list_fault_rows(systems)),
         }

@@ -19,6 +19,7 @@ from ...core.scene.subject import SceneTile, Settings
 from ...core.score import Better, Pooling, Score
 from ...core.walk import Walk
 from ...inspection.engine import measure_scene, open_for_inspection
+from ...inspection.sensor import is_declared_radar
 from ...raster.geometry.area import AreaMask
 from ...raster.geometry.extent_share import compute_share_in_grid
 from ...raster.read.days import read_day
@@ -33,6 +34,8 @@ CLEAR = Score(
     phrase("The share of the area that is free of cloud, haze, shadow and NoData."),
     pooling=Pooling.WORST,
 )
+# The standard specification fails an image under this.
+_MIN_BRIGHTNESS = 42
 
 
 class _ClearGround(CloudCover):
@@ -74,6 +77,20 @@ class SceneScores:
     """From the metadata. The journal may serve a raster under another name, so a name's day is not kept."""
     misses_area: bool = False
 
+    @property
+    def is_dark(self) -> bool:
+        """QUALITY does not fall with the light, so a nearly black frame can score well."""
+        brightness = self.measurements.scores.get("BRIGHTNESS")
+        is_judged = "BRIGHTNESS" not in self.measurements.exemptions
+        return is_judged and brightness is not None and brightness < _MIN_BRIGHTNESS
+
+    @property
+    def usability(self) -> float:
+        """The clear fraction times the quality. Open water has no quality, and loses nothing by it."""
+        scores = self.measurements.scores
+        quality = 1 if "QUALITY" in self.measurements.exemptions else scores.get("QUALITY")
+        return (scores[CLEAR.key] or 0) * (quality or 0)
+
 
 @dataclass(frozen=True)
 class ScoringJob(Job[SceneScores]):
@@ -105,7 +122,8 @@ class ScoringJob(Job[SceneScores]):
         if self.area:
             scores[CLEAR.key] = (scores[CLEAR.key] or 0) * compute_share_in_grid(self.area, raster.grid)
         judged = Result(scores, evidence=result.evidence)
-        measurements = Measurements(scores, exemptions=Quality.exemptions(judged) | Tone.exemptions(judged))
+        exemptions = Quality.exemptions(judged) | Tone.exemptions(judged)
+        measurements = Measurements(scores, exemptions=exemptions, is_radar=is_declared_radar(raster))
         return SceneScores(measurements, read_day(raster)), list(result.notes)
 
 

@@ -22,7 +22,7 @@ from ...report.page import Figure, Page, ScoreLine, Section, Table
 from ...report.pictures import compute_stretch_limits, encode_data_uri, stretch_planes
 from ...results.thumbnail import read_thumbnail
 from .job import CLEAR, restrict_to_area
-from .verdicts import FAILED, PASSED, SKIPPED, VERDICT_COLOURS, VERDICT_LABELS
+from .verdicts import FAILED, PASSED, SKIPPED, VERDICT_COLOURS, VERDICT_LABELS, explain_verdict
 
 if TYPE_CHECKING:
     from .run import Screening
@@ -111,8 +111,9 @@ def _compose_findings(screening: Screening) -> list[Finding]:
     counts = screening.counts
     findings = [Finding(screening.summary, Severity.WARN if counts[SKIPPED] else Severity.GOOD)]
     if counts[FAILED]:
-        worst = max(screening.rows[: counts[FAILED]], key=lambda row: row["RANK"])
-        message = tr("The worst is {name}: {reason}.", name=worst["NAME"], reason=worst["REASON"])
+        worst = max(range(counts[FAILED]), key=lambda index: screening.rows[index]["RANK"])
+        reason = explain_verdict(screening.checks[worst], in_words=True)
+        message = tr("The worst is {name}: {reason}.", name=screening.rows[worst]["NAME"], reason=reason)
         findings.append(Finding(message, Severity.BAD))
     return findings
 
@@ -128,7 +129,14 @@ def _draw_previews(screening: Screening, indexes: list[int], walk: Walk) -> dict
             raster_walk = scale_progress(walk, done / len(indexes), (done + 1) / len(indexes))
             planes = read_thumbnail(raster, 2 * _PICTURE_SIDE, raster_walk).planes
             kind = None if raster.is_byte else (raster.dtype.str, len(planes))
-            previews[index] = _Preview(planes, raster.grid, kind, compute_stretch_limits(planes))
+            limits = compute_stretch_limits(planes)
+            scene = screening.outcomes[index].result
+            if scene and scene.is_dark:  # even if no brighter raster of its kind is shown
+                limits[0], limits[1] = (
+                    0,
+                    limits.max() * BYTE_RANGE / (scene.measurements.scores["BRIGHTNESS"] or 1),
+                )
+            previews[index] = _Preview(planes, raster.grid, kind, limits)
     figures = {}
     for index, preview in previews.items():
         row = screening.rows[index]
@@ -201,12 +209,12 @@ def _build_raster_list(screening: Screening) -> Section:
         [
             str(row["NAME"]),
             tr(VERDICT_LABELS[str(row["VERDICT"])]),
-            "" if row["VERDICT"] == PASSED else str(row["REASON"]),
+            "" if row["VERDICT"] == PASSED else explain_verdict(checks, in_words=True),
             str(row["DATE"] or ""),
             str(row["RANK"] or ""),
             *("" if row[key] is None else format_value(row[key]) for key in _SHOWN_KEYS),
         ]
-        for row in rows[:_MAX_ROWS]
+        for row, checks in zip(rows[:_MAX_ROWS], screening.checks)
     ]
     headings = [tr("Name"), tr("Verdict"), tr("Reason"), tr("Date"), tr("Rank")]
     headings += [_SCORES_BY_KEY[key].title for key in _SHOWN_KEYS]

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
-from ...batch.job import Job, Outcome, Ring, make_wgs84_layer
+from ...batch.job import Job, Outcome, make_wgs84_layer
 from ...batch.runner import Selection, run_batch
 from ...core.errors import ParameterError
 from ...core.language import join_sentences, tr
@@ -22,7 +22,7 @@ from ...core.walk import Walk, cancellable, scale_progress
 from ...raster.geometry.extent_share import unite_area
 from ...raster.masks.mask import check_mask
 from ...raster.open.dataset import list_dataset_files, open_dataset
-from ...raster.open.vectors import read_area
+from ...raster.open.vectors import as_area, list_paths
 from ...raster.paths import make_absolute
 from ...raster.read.days import find_named_day
 from ...raster.source import Area, Masking, SourceLike, as_source
@@ -32,7 +32,16 @@ from ...results.document import JudgedImage
 from ...results.interface import ToolResult
 from .job import CLEAR, COVER_KEYS, SceneScores, ScoringJob
 from .page import build_page
-from .verdicts import FAILED, OBSCURED_KEY, PASSED, SKIPPED, VERDICT_LABELS, judge_checks, list_checks
+from .verdicts import (
+    FAILED,
+    OBSCURED_KEY,
+    PASSED,
+    SKIPPED,
+    VERDICT_LABELS,
+    explain_verdict,
+    judge_checks,
+    list_checks,
+)
 
 MAX_CLOUD = 0.3
 
@@ -51,8 +60,6 @@ _COLUMNS = {
     "RANK": int,
     **dict.fromkeys(COVER_KEYS, float),
 }
-# The standard specification fails an image under this.
-_MIN_BRIGHTNESS = 42
 
 
 @dataclass(frozen=True)
@@ -76,7 +83,7 @@ class Screening(ToolResult):
     notes: list[str]
     checks: list[list[Check]]
     """The ledger of each row."""
-    footprints: list[Ring]
+    outcomes: list[Outcome[SceneScores]]
     jobs: list[Job[SceneScores]]
     area: Area | None
     requirements: list[Requirement]
@@ -115,7 +122,10 @@ class Screening(ToolResult):
         return build_page(self, walk)
 
     def layers(self) -> dict[str, VectorLayer]:
-        polygons = (Feature(row, Geometry.POLYGON, ring) for row, ring in zip(self.rows, self.footprints))
+        polygons = (
+            Feature(row, Geometry.POLYGON, outcome.footprint)
+            for row, outcome in zip(self.rows, self.outcomes)
+        )
         return {"scores": make_wgs84_layer(_COLUMNS, polygons)}
 
 
@@ -175,9 +185,7 @@ def screen(
     walk = scale_progress(walk or Walk(), 0, 1)
     masking = masking or Masking()
     check_data_range(data_range)
-    area_files = [] if area is None or isinstance(area, Area) else [os.path.abspath(area)]
-    area = read_area(area, "AREA") if area is not None and not isinstance(area, Area) else area
-    masking = replace(masking, area=area or masking.area)
+    masking = replace(masking, area=as_area(area, "AREA") or masking.area)
     for name, share in (("MAX_CLOUD", max_cloud), ("MIN_CLEAR", min_clear)):
         if share is not None and not 0 <= share <= 1:
             raise ParameterError(
@@ -236,42 +244,28 @@ def screen(
         rows=[row for row, _, _ in screened],
         notes=[*batch.run_notes, *inventory.notes, *batch.file_notes],
         checks=[list_checks(outcome, requirements) for _, _, outcome in screened],
-        footprints=[outcome.footprint for _, _, outcome in screened],
+        outcomes=[outcome for _, _, outcome in screened],
         jobs=[job for _, job, _ in screened],
         area=masking.area,
         requirements=requirements,
         subject=selection.make_title(len(screened)),
         settings=settings,
-        files=[*mask_files, *area_files, *batch.files],
+        files=[*mask_files, *list_paths(area), *batch.files],
     )
 
 
 def _make_row(job: Job[SceneScores], outcome: Outcome[SceneScores], requirements: list[Requirement]) -> Row:
     scene = outcome.result or SceneScores()
-    verdict, reason = judge_checks(list_checks(outcome, requirements))
+    checks = list_checks(outcome, requirements)
     return {
         **{key: scene.measurements.scores.get(key) for key in _COLUMNS},
         "NAME": job.source.label,
-        "VERDICT": verdict,
-        "REASON": reason,
+        "VERDICT": judge_checks(checks),
+        "REASON": explain_verdict(checks, in_words=False),
         "PATH": job.source.public_path,
         "NOTES": join_sentences(*outcome.notes),
         "DATE": scene.day or find_named_day(job.source) or None,
     }
-
-
-def _compute_usability(scene: SceneScores) -> float:
-    """Return the clear fraction times the quality. Open water has no quality, and loses nothing by it."""
-    scores = scene.measurements.scores
-    quality = 1 if "QUALITY" in scene.measurements.exemptions else scores.get("QUALITY")
-    return (scores[CLEAR.key] or 0) * (quality or 0)
-
-
-def _is_dark(scene: SceneScores) -> bool:
-    """QUALITY does not fall with the light, so a nearly black frame can score well."""
-    brightness = scene.measurements.scores.get("BRIGHTNESS")
-    is_judged = "BRIGHTNESS" not in scene.measurements.exemptions
-    return is_judged and brightness is not None and brightness < _MIN_BRIGHTNESS
 
 
 def _rank_rows(scenes: list[tuple[Row, SceneScores]]) -> None:
@@ -280,13 +274,7 @@ def _rank_rows(scenes: list[tuple[Row, SceneScores]]) -> None:
     def get_merit(item: tuple[Row, SceneScores]) -> tuple[bool, bool, float, float, str]:
         row, scene = item
         is_passed = row["VERDICT"] == PASSED
-        return (
-            not _is_dark(scene),
-            is_passed,
-            _compute_usability(scene),
-            row[CLEAR.key] or 0,
-            row["DATE"] or "",
-        )
+        return not scene.is_dark, is_passed, scene.usability, row[CLEAR.key] or 0, row["DATE"] or ""
 
     for rank, (row, _) in enumerate(sorted(scenes, key=get_merit, reverse=True), 1):
         row["RANK"] = rank

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from ...batch.job import Outcome
-from ...core.language import join_sentences, phrase, tr
+from ...core.language import join_items, join_sentences, phrase, tr
 from ...core.qc.faults import BROKEN, FAULTS_BY_ID
 from ...core.qc.ledger import (
     UNCHECKED,
@@ -19,6 +19,8 @@ from ...core.qc.ledger import (
     settle_check,
 )
 from ...core.qc.requirement import Requirement
+from ...core.qc.wording import lower_initial
+from ...core.scene.scoring import SCORES
 from ...core.score import format_value
 from .job import CLEAR, COVER_KEYS, SceneScores
 
@@ -29,8 +31,12 @@ SKIPPED = "SKIPPED"
 VERDICT_LABELS = {FAILED: phrase("failed"), SKIPPED: phrase("skipped"), PASSED: phrase("passed")}
 VERDICT_COLOURS = {FAILED: "#d55e00", SKIPPED: "#8a8f99", PASSED: "#0072b2"}
 OBSCURED_KEY = " + ".join(COVER_KEYS)
-_OVER = phrase("{score} {value} is over {limit:g}")
-_UNDER = phrase("{score} {value} is under {limit:g}")
+_OVER = phrase("{score} is {value}, over the limit of {limit:g}")
+_UNDER = phrase("{score} is {value}, under the limit of {limit:g}")
+_LABELS = {
+    **{score.key: score.label for score in (*SCORES, CLEAR)},
+    OBSCURED_KEY: phrase("The share of cloud, haze and shadow"),
+}
 
 
 def list_checks(outcome: Outcome[SceneScores], requirements: Sequence[Requirement]) -> list[Check]:
@@ -41,35 +47,44 @@ def list_checks(outcome: Outcome[SceneScores], requirements: Sequence[Requiremen
         if outcome.result.misses_area:
             checks.append(Check(UNCHECKED, reason=tr("It has no data within AREA.")))
             requirements = [requirement for requirement in requirements if requirement.key == CLEAR.key]
+        elif outcome.result.measurements.is_radar:
+            checks.append(
+                Check(UNCHECKED, reason=tr("It is radar, and the thresholds are for optical images."))
+            )
+            requirements = []
         checks += [_settle(requirement, outcome.result.measurements) for requirement in requirements]
     return checks
 
 
-def judge_checks(checks: Sequence[Check]) -> tuple[str, str]:
-    """Return a raster's verdict and the reason for it. What the ledger leaves for review is SKIPPED."""
+def judge_checks(checks: Sequence[Check]) -> str:
+    """Return a raster's verdict. What the ledger leaves for review is SKIPPED."""
     verdict = decide_verdict(checks)
-    if verdict is Status.PASSED:
-        return PASSED, tr("within every threshold")
-    if verdict is Status.FAILED:
-        return FAILED, "; ".join(
-            tr(
-                _OVER if check.limit.is_upper else _UNDER,
-                score=check.key,
-                value=format_value(check.value),
-                limit=check.limit.value,
-            )
-            for check in checks
-            if check.limit
+    return SKIPPED if verdict is Status.REVIEW else verdict.name
+
+
+def explain_verdict(checks: Sequence[Check], *, in_words: bool) -> str:
+    """Return the reason for a verdict. A report names the scores in words, and a layer by their fields."""
+
+    def name_score(check: Check) -> str:
+        return lower_initial(tr(_LABELS[check.key])) if in_words else check.key
+
+    breaches = [
+        tr(
+            _OVER if check.limit.is_upper else _UNDER,
+            score=name_score(check),
+            value=format_value(check.value),
+            limit=check.limit.value,
         )
+        for check in checks
+        if check.limit
+    ]
+    if breaches:
+        return "; ".join(breaches)
     sentences = [check.reason for check in select_unknown(checks) if not check.key]
-    if undefined := [check.key for check in select_unknown(checks) if check.key]:
-        sentences.append(
-            tr(
-                "Undefined for lack of texture, or of valid pixels that lie together: {scores}.",
-                scores=", ".join(undefined),
-            )
-        )
-    return SKIPPED, join_sentences(*sentences)
+    if undefined := [name_score(check) for check in select_unknown(checks) if check.key]:
+        template = phrase("Undefined for lack of texture, or of valid pixels that lie together: {scores}.")
+        sentences.append(tr(template, scores=join_items(*undefined)))
+    return join_sentences(*sentences) or tr("within every threshold")
 
 
 def _settle(requirement: Requirement, measurements: Measurements) -> Check:
