@@ -19,7 +19,7 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
-from ...rsiqa_plugin.core.errors import DataError, WriteError
+from ...rsiqa_plugin.core.errors import DataError
 from ...rsiqa_plugin.core.language import tr
 from ...rsiqa_plugin.core.result import Geometry, VectorLayer
 from ...rsiqa_plugin.raster.geometry.grid import reproject_points
@@ -27,7 +27,7 @@ from ...rsiqa_plugin.raster.open.points import Points, locate_points
 from ...rsiqa_plugin.raster.write.vector import write_vector
 from ...rsiqa_plugin.tools.checkpoints.pairing import VISIBLE_FIELD, check_unique_names
 from ..inputs.sources import crs_to_wkt
-from .runs import make_review_path
+from .runs import make_review_path, unsaved_error
 from .viewer import add_on_top
 
 
@@ -85,10 +85,6 @@ class MeasuredPoints:
         if place is not None:
             feature.setGeometry(QgsGeometry.fromPointXY(place))
         if not (provider.addFeatures([feature])[0] and provider.deleteFeatures(earlier)):
-            path = self.layer.source()
-            message = tr(
-                "The point could not be saved in {name}; check that the file can be written.", name=path
-            )
-            raise WriteError(message, cause="cannot_write", name=path)
+            raise unsaved_error(self.layer.source(), provider.lastError())
         self.layer.updateExtents()
         self.layer.triggerRepaint()

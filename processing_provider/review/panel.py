@@ -311,9 +311,9 @@ def _describe_row(feature: QgsFeature) -> list[str]:
 
 def _explain(feature: QgsFeature) -> str:
     """Return the description. The released format has none, but has the score and its limit."""
-    score, value, limit = (read_text(feature, name) for name in ("SCORE", "VALUE", "LIMIT"))
     if description := read_text(feature, "DESCRIPTION"):
         return description
+    score, value, limit = (read_text(feature, name) for name in ("SCORE", "VALUE", "LIMIT"))
     if not score:
         return name_fault(feature)
     with suppress(ValueError):

@@ -49,8 +49,7 @@ class SignOff:
             return
         stem = os.path.splitext(run.address.partition("|")[0])[0]
         stem += time.strftime("_signed_%Y%m%d_%H%M%S")
-        parameters = {
-            **run.restore_parameters(),
+        parameters = run.restore_parameters() | {
             "OUTPUT_HTML": f"{stem}.html",
             "OUTPUT_FAULTS": f"{stem}.csv",
         }
@@ -77,11 +76,9 @@ class SignOff:
             message = join_sentences(tr("No report was written."), self._feedback.error)
             self._report_outcome(message, is_error=True)
             return
+        report, has_new = results["OUTPUT_HTML"], bool(results.get("NEW"))
         unseen = tr("Findings that were not in this review: {count}.", count=results.get("NEW"))
-        saved = tr(
-            "The final report, with the supplier's list beside it, is {path}", path=results["OUTPUT_HTML"]
-        )
-        has_new = bool(results.get("NEW"))
+        saved = tr("The final report, with the supplier's list beside it, is {path}", path=report)
         message = join_sentences(results["SUMMARY"], *[unseen] * has_new, saved)
         self._report_outcome(message, is_error=has_new)
-        QDesktopServices.openUrl(QUrl.fromLocalFile(results["OUTPUT_HTML"]))
+        QDesktopServices.openUrl(QUrl.fromLocalFile(report))

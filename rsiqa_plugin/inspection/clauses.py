@@ -18,15 +18,6 @@ MARKS = {
     CheckOutcome.UNKNOWN: "warn",
     CheckOutcome.NOT_APPLICABLE: "quiet",
 }
-_WORST_FIRST = (
-    CheckOutcome.BROKEN,
-    CheckOutcome.WARNED,
-    CheckOutcome.UNKNOWN,
-    CheckOutcome.DISMISSED,
-    CheckOutcome.WAIVED,
-    CheckOutcome.MET,
-    CheckOutcome.NOT_APPLICABLE,
-)
 _MAX_LISTED = 3
 _WIDTHS = (31, 22, 22, 25)
 
@@ -83,7 +74,7 @@ def build_clause_section(
 
 
 def _rank(check: Check) -> tuple[int, bool]:
-    return _WORST_FIRST.index(check.outcome), check.value is None
+    return list(CheckOutcome).index(check.outcome), check.value is None
 
 
 def _name_clause(clause: str, score: Score | None, rows: Sequence[Check]) -> str:

@@ -16,7 +16,7 @@ import numpy as np
 from ..core.language import join_sentences, tr
 from ..core.qc.decisions import PAST_STATES, Defect
 from ..core.qc.ledger import UNCHECKED, Check, select_unknown, select_worst
-from ..core.qc.places import FAULT_COLUMNS, make_fault_row, measure_overlap
+from ..core.qc.places import FAULT_COLUMNS, find_box, make_fault_row, measure_overlap
 from ..core.qc.wording import describe_defect, explain_unknown
 from ..core.result import Feature, Row
 from ..core.score import Score
@@ -68,8 +68,7 @@ def name_crs(crs: str) -> str:
 
 
 def describe_bounds(polygon: Feature) -> str:
-    bounds = [*np.min(polygon.points, axis=0), *np.max(polygon.points, axis=0)] if polygon.points else []
-    return " ".join(f"{bound:.9g}" for bound in bounds)
+    return " ".join(f"{bound:.9g}" for bound in find_box(polygon)) if polygon.points else ""
 
 
 def list_defects(
@@ -110,11 +109,11 @@ def _list_findings(
     for worst in select_worst(measured):
         rows = tuple(row for row in measured if (row.explained_by or row.fault).id == worst.fault.id)
         own = [p for p in placed if p.values["FAULT"] == worst.fault.id and "REASON" not in p.values]
+        # The set may have changed the ledger since the polygons were made.
+        rating = {name: make_fault_row(worst)[name] for name in ("SEVERITY", "LIMIT", "SCORE")}
         for polygon in own or [nowhere]:
             check = replace(worst, bands=tuple(polygon.values.get("BANDS", worst.bands)))
             sentence = describe_defect(check, scores)
-            # The set may have changed the ledger since the polygon was made.
-            rating = {name: make_fault_row(worst)[name] for name in ("SEVERITY", "LIMIT", "SCORE")}
             if polygon.values.get("IS_REST"):
                 sentence = join_sentences(sentence, tr("This row stands for all its further places."))
             yield check, rows, replace(polygon, values={**polygon.values, **rating}), sentence

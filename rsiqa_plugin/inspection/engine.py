@@ -7,13 +7,16 @@ from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from typing import TypeVar
 
+import numpy as np
+
 from ..analysis.scene import Follower, assess_scene
 from ..core.errors import InputError
 from ..core.language import tr
 from ..core.measure import Measures
-from ..core.qc import measures
 from ..core.qc.decisions import Defect, Reviewed
 from ..core.qc.ledger import Check, Measurements, decide_verdict, list_faults, list_unchecked
+from ..core.qc.measures import MEASURES, derive_scores
+from ..core.qc.measures import SCORES as SCENE_SCORES
 from ..core.qc.places import FAULT_COLUMNS, locate_faults
 from ..core.qc.specification import Specification
 from ..core.qc.wording import compose_findings
@@ -46,11 +49,12 @@ _RELEASED_KEYS = (  # noqa: SIM905
     "DROPPED_LINES HOLE_FRACTION LARGEST_HOLE SEAM_STEP NOISE_FRACTION LOCAL_NOISE LOCAL_BLUR DEAD_BANDS "
     "EFFECTIVE_PIXEL RMSE_H CE90 RMSE_PIXELS "
 ).split()  # fmt: skip
-_ALL_SCORES = (*measures.SCORES, *POSITION_SCORES)
+_ALL_SCORES = (*SCENE_SCORES, *POSITION_SCORES)
 LATER_KEYS = [score.key for score in _ALL_SCORES if score.key not in _RELEASED_KEYS]
-# These were released with no map and no value for each band.
-_LATER_DETAILS = ["LOCAL_NOISE", "LOCAL_BLUR", *LATER_KEYS]
-SCORES = tuple(sorted(_ALL_SCORES, key=lambda score: score.key in LATER_KEYS))
+_PLACES = {
+    key: place for place, key in enumerate(["BAND", "NAME", "DATA_RANGE", *_RELEASED_KEYS, *LATER_KEYS])
+}
+SCORES = tuple(sorted(_ALL_SCORES, key=lambda score: _PLACES[score.key]))
 
 _POSITION_PROGRESS = 0.15
 _UNUSED_SETTINGS = ("WAVELET", "BLUR_WEIGHT")
@@ -130,31 +134,24 @@ def inspect_raster(
 ) -> Inspection:
     """Measure and check a raster. `preview` keeps a thumbnail for `draw_pictures`."""
     position = measure_position(raster, reference, scale_progress(walk, 0, _POSITION_PROGRESS))
-    scene = measure_scene(
-        raster,
-        measures.MEASURES,
-        settings,
-        data_range,
-        scale_progress(walk, _POSITION_PROGRESS, 1),
-        preview=preview,
-        follower=follower,
-    )
+    walk = scale_progress(walk, _POSITION_PROGRESS, 1)
+    scene = measure_scene(raster, MEASURES, settings, data_range, walk, preview=preview, follower=follower)
     result = Result(*(getattr(scene, each.name) for each in fields(Result)))
-    result = result | measures.derive_scores(result, raster.grid.pixel_size) | position.result
+    result = result | derive_scores(result, raster.grid.pixel_size) | position.result
 
     observations = _observe(result, raster, position, specification)
     result = replace(
         result,
-        scores=_put_later_keys_last(result.scores, LATER_KEYS),
-        rows=[_put_later_keys_last(row, _LATER_DETAILS) for row in result.rows],
-        blocks=_put_later_keys_last(result.blocks, _LATER_DETAILS),
+        scores=_sort_fields(result.scores),
+        rows=list(map(_sort_fields, result.rows)),
+        blocks=_sort_fields(result.blocks),
     )
     checks = judge_image(observations, specification, check_files(raster.file.list_unchecked()))
     scores = index_by_key(SCORES)
     strips = check_empty_edges(observations.empty_edges, raster.shape, specification)
     places = locate_faults([check for check in checks if check not in strips], result, scene.layout.blocks)
     return replace(
-        Inspection(**{**vars(scene), **vars(result)}, checks=checks, observations=observations),
+        Inspection(**vars(scene) | vars(result), checks=checks, observations=observations),
         findings=compose_findings(checks, scores, raster.view),
         features=[*places, *strips.values()],
         position=position,
@@ -176,23 +173,16 @@ def _observe(
     has_reference = bool(position.inputs)
     failures = {}
     # Colour bands always share detail, so one that matches no other may lie beyond the search.
-    if (
-        raster.colour_bands
-        and any(
-            row["BAND_SHIFT"] is None
-            and row["BAND"] in {raster.bands[index].number for index in raster.colour_bands}
-            for row in result.rows
-        )
-        and result.scores["BAND_SHIFT"] is not None
-    ):
+    colours = {raster.bands[index].number for index in raster.colour_bands or ()}
+    unmatched = {row["BAND"] for row in result.rows if row["BAND_SHIFT"] is None}
+    if colours & unmatched and result.scores["BAND_SHIFT"] is not None:
         failures["BAND_SHIFT"] = tr("a colour band does not match the others")
     if has_reference and result.scores["RMSE_H"] is None:
         reason = tr("too few tie points with the reference were found")
         failures.update({score.key: reason for score in POSITION_SCORES})
-    measurements = Measurements.from_result(result)
     return Observations(
         replace(
-            measurements,
+            Measurements.from_result(result),
             exemptions=find_exemptions(result, raster, has_reference=has_reference),
             failures=failures,
             is_radar=is_declared_radar(raster) or has_speckle(result),
@@ -203,14 +193,13 @@ def _observe(
         direction=position.direction,
         is_unmatched=position.is_unmatched and result.scores["BLUR_SIGMA"] is not None,
         hidden_share=float(result.evidence[HIDDEN_SHARE].max()),
-        misses_seamlines=SEAMLINES_MISS_DATA in result.evidence
-        and bool(result.evidence[SEAMLINES_MISS_DATA].all()),
+        misses_seamlines=bool(np.all(result.evidence.get(SEAMLINES_MISS_DATA, False))),
         empty_edges=select_suspect_edges(result.evidence[EMPTY_EDGES].min(axis=0).tolist(), raster),
     )
 
 
-def _put_later_keys_last(values: Mapping[str, Value], later: list[str]) -> dict[str, Value]:
-    return dict(sorted(values.items(), key=lambda item: item[0] in later))
+def _sort_fields(values: Mapping[str, Value]) -> dict[str, Value]:
+    return {key: values[key] for key in sorted(values, key=lambda key: _PLACES.get(key, len(_PLACES)))}
 
 
 def measure_scene(

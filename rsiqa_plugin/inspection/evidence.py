@@ -123,19 +123,16 @@ def _draw_outlines(inspection: Inspection, rgb: Array, region: Window, caption: 
     screen_pixel = size.max() / side
     legend = []
     tags: list[Label] = []
-    for rank, fault_id in enumerate(
-        dict.fromkeys(polygon.values["FAULT"] for polygon in inspection.features)
-    ):
+    fault_ids = dict.fromkeys(polygon.values["FAULT"] for polygon in inspection.features)
+    for rank, fault_id in enumerate(fault_ids):
         fault = DRAWN_FAULTS[fault_id]
         polygons = _select_polygons(inspection, fault_id)
         # Without an inset, faults of the whole scene would hide each other's outlines.
         inset = np.minimum((2 + 4 * rank) * screen_pixel, size / 4)
         outlines = [
-            ((_densify(polygon, 1 / scale.max()) - (region.left, region.top)) * scale).clip(
-                inset, size - 1 - inset
-            )
-            for polygon in polygons
+            (_densify(each, 1 / scale.max()) - (region.left, region.top)) * scale for each in polygons
         ]
+        outlines = [outline.clip(inset, size - 1 - inset) for outline in outlines]
         points = np.concatenate([_apply_dashes(*pair, screen_pixel) for pair in zip(outlines, polygons)])
         draw_discs(rgb, points, 2 * screen_pixel, CASING_COLOUR)
         draw_discs(rgb, points, 1.1 * screen_pixel, fault.colour)
@@ -205,11 +202,8 @@ def _choose_bands(check: Check, polygons: list[Feature], raster: Raster) -> tupl
     nearest = min(sound, key=lambda index: abs(index - faulty[0]))
     if not check.fault.shows_between_bands:
         return faulty[:1], nearest
-    return raster.display_bands if faulty[0] in raster.display_bands[1:] else [
-        faulty[0],
-        sound[0],
-        sound[0],
-    ], nearest
+    is_displayed = faulty[0] in raster.display_bands[1:]
+    return raster.display_bands if is_displayed else [faulty[0], sound[0], sound[0]], nearest
 
 
 def _read_band(raster: Raster, window: Window, index: int) -> Array:
@@ -278,16 +272,10 @@ class _CropFinder:
         """Return the window that is highest by the first criterion. The later ones break ties."""
         best = np.lexsort([criterion.ravel() for criterion in reversed(criteria)])[-1]
         row, column = divmod(int(best), criteria[0].shape[1])
-        return self._make_window(row * self._cell, column * self._cell)
+        return self._centre_window((np.array([column, row]) + _CELLS_PER_CROP / 2) * self._cell)
 
     def _centre_window(self, centre: Array) -> Window:
-        side = _CELLS_PER_CROP * self._cell
-        top, left = np.clip(centre[::-1] - side / 2, 0, np.subtract(self._shape, side))
-        return self._make_window(int(top), int(left))
-
-    def _make_window(self, top: int, left: int) -> Window:
-        side = _CELLS_PER_CROP * self._cell
-        return Window(top, left, top + side, left + side)
+        return Window.from_shape(self._shape).fit_square(centre[::-1], _CELLS_PER_CROP * self._cell)
 
     def _sample_blocks(self, blocks: Array) -> Array:
         """Return a block map's value at the centre of each cell."""

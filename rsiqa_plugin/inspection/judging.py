@@ -15,10 +15,11 @@ from ..core.qc.ledger import (
     Measurements,
     complete_checks,
     mark_side_effects,
-    open_ledger,
+    open_check,
     settle_check,
 )
 from ..core.qc.measures import MEASURES
+from ..core.qc.requirement import Requirement
 from ..core.qc.specification import Specification
 from ..core.result import Result
 from ..core.score import format_percent
@@ -66,17 +67,14 @@ def find_exemptions(result: Result, raster: Raster, *, has_reference: bool) -> d
         exemptions["BAND_SHIFT"] = Exemption.ONE_BAND
     if not raster.is_byte:
         exemptions.update(dict.fromkeys(_NEED_WHITE, Exemption.NO_WHITE))
-    for indicator in _POSITION.indicators:
-        exemptions.pop(indicator.key, None)
-        if not has_reference:
-            exemptions[indicator.key] = Exemption.NO_REFERENCE
-    undefined = {key: exemption for key, exemption in exemptions.items() if result.scores.get(key) is None}
+    exemptions = {key: why for key, why in exemptions.items() if result.scores.get(key) is None}
     if _is_only_blue_clipped(result, raster):
-        undefined["CLIPPED_LOW"] = Exemption.BLUE_IS_DARK
+        exemptions["CLIPPED_LOW"] = Exemption.BLUE_IS_DARK
     named = {key: why for measure in MEASURES for key, why in measure.exemptions(result).items()}
-    # Featureless ground is no excuse for a position that could not be measured.
-    position_keys = {indicator.key for indicator in _POSITION.indicators}
-    return {key: why for key, why in named.items() if key not in position_keys} | undefined
+    # Neither small size nor featureless ground excuses a position that could not be measured.
+    position_keys = [indicator.key for indicator in _POSITION.indicators]
+    exemptions = {key: why for key, why in (named | exemptions).items() if key not in position_keys}
+    return exemptions if has_reference else exemptions | dict.fromkeys(position_keys, Exemption.NO_REFERENCE)
 
 
 def _is_only_blue_clipped(result: Result, raster: Raster) -> bool:
@@ -96,24 +94,20 @@ def check_files(unchecked: Sequence[Unchecked]) -> list[Check]:
     ]
 
 
+def _settle(requirement: Requirement, observations: Observations) -> Check:
+    requirement = convert_requirement(requirement, observations.format.grid)
+    if requirement.in_metres:
+        reason = tr("the limit is a length on the ground, and the image lacks a map grid or a CRS")
+        return replace(open_check(requirement), reason=reason)
+    check = settle_check(requirement, observations.measurements)
+    return replace(check, measured=observations.direction) if check.fault is _POSITION else check
+
+
 def judge_image(
     observations: Observations, specification: Specification, others: Sequence[Check] = ()
 ) -> list[Check]:
     """Return an image's ledger. `others` are the rows on its files."""
-    requirements = [
-        convert_requirement(each, observations.format.grid) for each in specification.requirements
-    ]
-    checks = [
-        replace(
-            row, reason=tr("the limit is a length on the ground, and the image lacks a map grid or a CRS")
-        )
-        if requirement.in_metres
-        else settle_check(row, observations.measurements)
-        for requirement, row in zip(requirements, open_ledger(requirements))
-    ]
-    checks = [
-        replace(row, measured=observations.direction) if row.fault is _POSITION else row for row in checks
-    ]
+    checks = [_settle(requirement, observations) for requirement in specification.requirements]
     checks += check_format(observations.format, specification.ordered)
     checks += check_empty_edges(observations.empty_edges, observations.format.grid.shape, specification)
     if observations.is_unmatched:

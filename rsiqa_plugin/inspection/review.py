@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.language import join_sentences, tr
+from ..core.language import join_sentences, phrase, tr
 from ..core.qc.decisions import (
     ABSENT,
     CONFIRMED,
@@ -37,6 +37,13 @@ from .defects import BLANK_ROW, describe_bounds, find_point, make_id, shares_gro
 
 # These can end while the image stays as it is, since they depend on the rest of the delivery.
 _OF_THE_SET = ("gap", "duplicate", "format", "seam", "colour_cast", "unchecked")
+_DRAWN_NOTE = phrase(
+    "Drawn defects that count as fixed only because their image has changed: {count}. Look at them again."
+)
+_LAPSED_NOTE = phrase(
+    "Decisions that were kept but not applied, since their image or finding has changed or is not in this "
+    "run: {count}."
+)
 
 
 @dataclass(eq=False)
@@ -129,7 +136,7 @@ class _Review:
 
     def _adopt(self, row: Feature, image: Subject) -> None:
         """Make a defect of what only the reviewer has found."""
-        values = {**row.values, **image.whole.values, "SEVERITY": "FAILED"}
+        values = {**row.values, **image.whole.values}
         if row.points and (image.crs or not self._crs):
             points = np.array(row.points, float)
             points = reproject_points(points, self._crs, image.crs) if image.crs else points
@@ -145,8 +152,7 @@ class _Review:
         identity = values["CHECKSUM"], values["NAME"], describe_bounds(row), len(self.drawn[image])
         values.update(FAULT=fault.id, ID=values["ID"] or make_id(*identity, prefix="D"))
         values["STATE"] = "" if values["DECISION"] == DISMISSED else OPEN
-        if not values["DECISION"]:
-            values["SEVERITY"] = "REVIEW"
+        values["SEVERITY"] = "FAILED" if values["DECISION"] else "REVIEW"
         self.drawn[image].append(_make_defect(replace(row if row.points else image.whole, values=values)))
 
     def compare(self, subject: Subject, rows: list[Feature]) -> None:
@@ -159,9 +165,8 @@ class _Review:
                 by_id[row.values["ID"]].append(row)
             if row.values["STATE"] not in (FIXED, EARLIER):
                 by_fault[row.values["FAULT"]].append(row)
-        is_redelivered = any(
-            row.values["CHECKSUM"] not in ("", checksum) for rows in by_fault.values() for row in rows
-        )
+        checksums = {row.values["CHECKSUM"] for group in by_fault.values() for row in group}
+        is_redelivered = bool(checksums - {"", checksum})
         found_again: set[int] = set()
         taken: set[int] = set()
         defects = []
@@ -206,24 +211,9 @@ class _Review:
             self.keep(row, ABSENT if values["FAULT"] in unchecked else FIXED)
 
     def list_notes(self) -> list[str]:
-        notes = []
-        if drawn := [defect for defect in self._lapsed if defect.state == FIXED]:
-            notes.append(
-                tr(
-                    "Drawn defects that count as fixed only because their image has changed: {count}. Look "
-                    "at them again.",
-                    count=len(drawn),
-                )
-            )
-        if count := len(self._lapsed) - len(drawn):
-            notes.append(
-                tr(
-                    "Decisions that were kept but not applied, since their image or finding has changed or "
-                    "is not in this run: {count}.",
-                    count=count,
-                )
-            )
-        return notes
+        drawn = sum(defect.state == FIXED for defect in self._lapsed)
+        counts = {_DRAWN_NOTE: drawn, _LAPSED_NOTE: len(self._lapsed) - drawn}
+        return [tr(note, count=count) for note, count in counts.items() if count]
 
 
 def _make_defect(row: Feature) -> Defect:
@@ -250,14 +240,12 @@ def _is_same_finding(row: Feature, defect: Defect, subject: Subject) -> bool:
     old, new = row.values, defect.place.values
     if (old["FAULT"], old["SCORE"]) != (new["FAULT"], new["SCORE"]):
         return False
+    is_alone = sum(other.check.fault is defect.check.fault for other in subject.defects) == 1
     if old["VALUE"] is None or new["VALUE"] is None:
-        is_alone = sum(other.check.fault is defect.check.fault for other in subject.defects) == 1
         return is_alone and (old["DECISION"] == CONFIRMED or new["SEVERITY"] != "FAILED")
     if not math.isclose(old["VALUE"], new["VALUE"], rel_tol=1e-6):
         return False
-    if row.points and defect.place.points:
-        return measure_overlap(row, defect.place) > 0.5
-    return sum(other.check.fault is defect.check.fault for other in subject.defects) == 1
+    return measure_overlap(row, defect.place) > 0.5 if row.points and defect.place.points else is_alone
 
 
 def _is_near(row: Feature, place: Feature) -> bool:

@@ -28,6 +28,11 @@ STATUS_MARKS = {Status.FAILED: "bad", Status.REVIEW: "warn", Status.PASSED: ""}
 _MAX_ROWS = 5000
 _MAX_CITED_IDS = 8
 _DECISIONS = {CONFIRMED: phrase("confirmed"), DISMISSED: phrase("dismissed")}
+_REVIEW = phrase(
+    "The verdict follows the review: {confirmed} confirmed, {dismissed} dismissed and {undecided} left as "
+    "found."
+)
+_REDELIVERY = phrase("Defects since the last check: {fixed} fixed, {open} still open and {new} new.")
 _STATES = {
     FIXED: phrase("fixed"),
     OPEN: phrase("still open"),
@@ -52,24 +57,10 @@ def summarise_review(defects: Sequence[Defect]) -> list[str]:
     decisions = Counter(defect.decision for defect in defects if defect.state not in PAST_STATES)
     sentences = []
     if decisions[CONFIRMED] or decisions[DISMISSED]:
-        sentences.append(
-            tr(
-                "The verdict follows the review: {confirmed} confirmed, {dismissed} dismissed and "
-                "{undecided} left as found.",
-                confirmed=decisions[CONFIRMED],
-                dismissed=decisions[DISMISSED],
-                undecided=decisions[""],
-            )
-        )
+        confirmed, dismissed = decisions[CONFIRMED], decisions[DISMISSED]
+        sentences.append(tr(_REVIEW, confirmed=confirmed, dismissed=dismissed, undecided=decisions[""]))
     if _is_redelivery(defects):
-        sentences.append(
-            tr(
-                "Defects since the last check: {fixed} fixed, {open} still open and {new} new.",
-                fixed=states[FIXED],
-                open=states[OPEN],
-                new=states[NEW],
-            )
-        )
+        sentences.append(tr(_REDELIVERY, fixed=states[FIXED], open=states[OPEN], new=states[NEW]))
     return sentences
 
 
@@ -98,22 +89,16 @@ def build_defect_sections(defects: Sequence[Defect], grids: Mapping[str, Grid]) 
         if not group:
             continue
         shown = group[:_MAX_ROWS]
-        places = [grids.get(defect.image, grids[""]) for defect in shown]
-        systems = [
-            defect.crs or name_system(grid) if defect.x is not None else ""
-            for defect, grid in zip(shown, places)
-        ]
-        usual = [name for name, _ in Counter(filter(None, systems)).most_common(1)]
+        places = [_describe_place(defect, grids.get(defect.image, grids[""])) for defect in shown]
+        usual = [name for name, _ in Counter(system for _, system in places if system).most_common(1)]
         rows = [
             [
                 f"{number}. {defect.id}",
                 f"{defect.description}\n{defect.image}",
-                f"{format_coordinates(defect.x, defect.y, grid)}\n{'' if system in usual else system}"
-                if system
-                else "",
+                place if system in ("", *usual) else f"{place}\n{system}",
                 _describe_review(defect, is_redelivery=is_redelivery),
             ]
-            for number, (defect, grid, system) in enumerate(zip(shown, places, systems), first)
+            for number, (defect, (place, system)) in enumerate(zip(shown, places), first)
         ]
         first += len(group)
         marks = ["bad" if defect.fails else "warn" if defect.counts else "quiet" for defect in shown]
@@ -125,6 +110,13 @@ def build_defect_sections(defects: Sequence[Defect], grids: Mapping[str, Grid]) 
         table = Table(headings, rows, text_columns=4, marks=marks, widths=(17, 44, 14, 25))
         sections.append(Section(heading, text, tables=[table]))
     return sections
+
+
+def _describe_place(defect: Defect, grid: Grid) -> tuple[str, str]:
+    """Return the coordinates, and what they are given in."""
+    if defect.x is None:
+        return "", ""
+    return format_coordinates(defect.x, defect.y, grid), defect.crs or name_system(grid)
 
 
 def _describe_review(defect: Defect, *, is_redelivery: bool) -> str:

@@ -37,7 +37,7 @@ from ..raster.text import read_text
 
 _MAX_BYTES = 1_000_000
 _NOT_PLAIN_TEXT = re.compile(r"[\x00-\x08\x0e-\x1f]|^%PDF|^{\\rtf")
-_PIXEL_SIZE_TOLERANCE = 0.01
+PIXEL_SIZE_TOLERANCE = 0.01
 _FORMAT = FAULTS_BY_ID["format"]
 
 
@@ -213,7 +213,7 @@ def _check_pixel_size(grid: Grid, size: float, ordered: OrderedFormat) -> Check:
     expected = f"{size:g}{unit}"
     if ordered.allows_smaller_pixels:
         expected = tr("at most {size}", size=expected)
-    return _make_check(tr("The pixel size"), actual, expected, bool(worst <= _PIXEL_SIZE_TOLERANCE))
+    return _make_check(tr("The pixel size"), actual, expected, bool(worst <= PIXEL_SIZE_TOLERANCE))
 
 
 def _measure_central_pixel(grid: Grid, *, wants_metres: bool) -> Array:

@@ -8,7 +8,7 @@ import rsiqa_plugin as rsiqa
 from rsiqa_plugin.core.driver import Pass, run_measures
 from rsiqa_plugin.core.numerics.arrays import as_bands
 from rsiqa_plugin.core.numerics.windows import Window
-from rsiqa_plugin.core.qc.ledger import Measurements, open_ledger, settle_check
+from rsiqa_plugin.core.qc.ledger import Measurements, settle_check
 from rsiqa_plugin.core.qc.requirement import Requirement
 from rsiqa_plugin.core.scene.calibrated.worst_place import WorstPlace
 from rsiqa_plugin.core.scene.defects.clipping import Clipping
@@ -112,8 +112,8 @@ def test_a_dark_image_is_as_dark_in_any_type(dtype):
 def test_counts_are_dark_by_a_likely_white_and_fail_by_the_lowest(gain, step, highest, white, outcome):
     counts = (np.rint(gain * GROUND) * step).astype(np.uint16)
     counts[0, 0] = highest
-    (check,) = open_ledger([Requirement("BRIGHTNESS", lowest=42, review_under=55)])
-    check = settle_check(check, Measurements.from_result(measure(Tone, counts)))
+    requirement = Requirement("BRIGHTNESS", lowest=42, review_under=55)
+    check = settle_check(requirement, Measurements.from_result(measure(Tone, counts)))
     assert check.value == pytest.approx(255 * np.percentile(counts, 99) / white, abs=1)
     assert check.outcome.name == outcome
 

@@ -14,7 +14,6 @@ from rsiqa_plugin.core.qc.ledger import (
     decide_verdict,
     list_unchecked,
     mark_side_effects,
-    open_ledger,
     select_worst,
     settle_check,
 )
@@ -28,7 +27,7 @@ BLUR = Requirement("BLUR_SIGMA", highest=2, review_over=1)
 
 
 def evaluate_requirement(requirement, result):
-    return settle_check(*open_ledger([requirement]), Measurements.from_result(result))
+    return settle_check(requirement, Measurements.from_result(result))
 
 
 def make_band_result(key, *values):

@@ -13,7 +13,7 @@ from rsiqa_plugin.core.qc.ledger import (
     complete_checks,
     decide_verdict,
     mark_side_effects,
-    open_ledger,
+    open_check,
     select_worst,
     settle_check,
 )
@@ -31,7 +31,7 @@ SOUND = {key: limits[0].value for key, limits in LIMITS.items()}
 
 
 def judge(scores, requirements=STANDARD, **more):
-    checks = [settle_check(row, Measurements(scores, **more)) for row in open_ledger(requirements)]
+    checks = [settle_check(each, Measurements(scores, **more)) for each in requirements]
     return complete_checks(mark_side_effects(checks))
 
 
@@ -58,7 +58,7 @@ def test_a_lost_measurement_never_passes(lost):
 
 
 def test_a_ledger_with_nothing_met_does_not_pass():
-    assert decide_verdict([]) is decide_verdict(judge({}, ())) is decide_verdict(open_ledger(STANDARD))
+    assert decide_verdict([]) is decide_verdict(judge({}, ())) is decide_verdict(map(open_check, STANDARD))
     assert decide_verdict([]) is Status.REVIEW
 
 

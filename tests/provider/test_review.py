@@ -91,5 +91,7 @@ def test_a_review_survives_a_crash_and_is_signed(tmp_path):
     assert drawn["COMMENT"] == "=1+1 <b>car</b>" and drawn["CHECKSUM"] and not drawn["ID"]
     report = Path(after["report"]).read_text(encoding="utf-8")
     assert "Order 4711" in report and "=1+1 &lt;b&gt;car&lt;/b&gt;" in report
+    assert "still open" not in report
+    assert "EPSG:32633" in Path(after["report"]).with_suffix(".csv").read_text(encoding="utf-8")
     assert after["redelivery"]["FIXED"] >= 1 and after["redelivery"]["NEW"] == 0
     assert [row["DECISION"] for row in read_rows(tmp_path / "accept_faults.gpkg")].count("DISMISSED") == 1

@@ -10,7 +10,7 @@ from osgeo import ogr
 
 from rsiqa_plugin import accept, write_layer, write_report
 from rsiqa_plugin.core.qc.faults import FAULTS_BY_ID, INDICATORS
-from rsiqa_plugin.core.qc.ledger import Check, CheckOutcome, Measurements, open_ledger, settle_check
+from rsiqa_plugin.core.qc.ledger import Check, CheckOutcome, Measurements, settle_check
 from rsiqa_plugin.core.qc.requirement import Requirement
 from rsiqa_plugin.core.qc.wording import describe_defect, describe_shift
 from rsiqa_plugin.core.score import index_by_key
@@ -22,7 +22,7 @@ SCORES_BY_KEY = index_by_key(SCORES)
 
 
 def settle(requirement, value):
-    return settle_check(open_ledger([requirement])[0], Measurements({requirement.key: value}))
+    return settle_check(requirement, Measurements({requirement.key: value}))
 
 
 def find_numbers(text):

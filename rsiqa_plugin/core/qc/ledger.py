@@ -34,13 +34,15 @@ _UNKNOWN_WHITE = phrase("That rests on a likely value of white; give the true on
 
 
 class CheckOutcome(Enum):
+    """Worst first."""
+
     BROKEN = phrase("failed")
     WARNED = phrase("to review")
     UNKNOWN = phrase("not checked")
-    MET = phrase("passed")
-    NOT_APPLICABLE = phrase("does not apply")
     DISMISSED = phrase("dismissed by the reviewer")
     WAIVED = phrase("not checked, and waived by the reviewer")
+    MET = phrase("passed")
+    NOT_APPLICABLE = phrase("does not apply")
 
     @classmethod
     def from_broken_limit(cls, limit: Limit) -> CheckOutcome:
@@ -170,24 +172,20 @@ class Measurements:
         )
 
 
-def open_ledger(requirements: Iterable[Requirement]) -> list[Check]:
-    """Return an UNKNOWN row for each requirement."""
-    return [
-        Check(find_fault(requirement.key, is_upper=requirement.limits[0].is_upper), requirement=requirement)
-        for requirement in requirements
-    ]
+def open_check(requirement: Requirement) -> Check:
+    """Return the UNKNOWN row of a requirement."""
+    return Check(
+        find_fault(requirement.key, is_upper=requirement.limits[0].is_upper), requirement=requirement
+    )
 
 
-def settle_check(check: Check, measurements: Measurements) -> Check:
-    """Judge a row by its worst band, or by the headline score if there is none by band."""
-    requirement = check.requirement
-    key = check.key
-    if requirement is None:
-        return check
+def settle_check(requirement: Requirement, measurements: Measurements) -> Check:
+    """Judge a requirement by the worst band, or by the headline score if there is none by band."""
+    check, key = open_check(requirement), requirement.key
     if measurements.is_radar and check.fault.id not in _NOT_OPTICAL:
         return replace(check, reason=tr("this is a radar image, and the check is made for optical ones"))
     if key in measurements.exemptions and key not in measurements.failures:
-        measured = settle_check(check, replace(measurements, exemptions={}))
+        measured = settle_check(requirement, replace(measurements, exemptions={}))
         return (
             measured if measured.outcome is CheckOutcome.MET else check.exempt(measurements.exemptions[key])
         )

@@ -9,55 +9,17 @@ from ..language import phrase
 from ..measure import Measures, list_scores
 from ..numerics.histogram import BYTE_RANGE
 from ..result import Result, likelihood_key, to_floats
-from ..scene.calibrated.quality import (
-    GOOD_QUALITY,
-    GROUND_SPAN,
-    BlurredFraction,
-    Quality,
-    compute_noise_units,
-)
+from ..scene.calibrated.quality import GOOD_QUALITY, GROUND_SPAN, compute_noise_units
 from ..scene.calibrated.worst_place import FAINT_NOISE, WorstPlace
-from ..scene.cloud import CloudCover
-from ..scene.defects.artefacts import Blocking
-from ..scene.defects.bands import Agreement, BandShift
-from ..scene.defects.clipping import Clipping
-from ..scene.defects.dropped_lines import DroppedLines
-from ..scene.defects.exposure import Luminosity, Tone
-from ..scene.defects.grain import NOISE, Grain
-from ..scene.defects.holes import Holes
-from ..scene.defects.oversampling import Oversampling
-from ..scene.defects.seams import Seams
-from ..scene.defects.striping import Striping
+from ..scene.defects.grain import NOISE
 from ..scene.patches import MIN_LIKELIHOOD
 from ..score import Better, Pooling, Score
 from .faults import FAULTS
 
-# This fixes the order of the released fields and bands. A new fault's measures follow by themselves.
-_RELEASED_ORDER: Measures = (
-    Quality,
-    BlurredFraction,
-    Agreement,
-    BandCoverage,
-    BandShift,
-    Clipping,
-    Tone,
-    Luminosity,
-    Oversampling,
-    Grain,
-    Blocking,
-    Striping,
-    CloudCover,
-    DroppedLines,
-    Holes,
-    Seams,
-)
-_LISTED: Measures = tuple(
-    measure
-    for measure in dict.fromkeys([*_RELEASED_ORDER, *(each for fault in FAULTS for each in fault.measures)])
-    if measure is not WorstPlace
-)
 # WorstPlace needs the widest subbands, so it goes first and the others share them.
-MEASURES: Measures = (WorstPlace, *_LISTED)
+MEASURES: Measures = tuple(
+    dict.fromkeys([WorstPlace, BandCoverage, *(measure for fault in FAULTS for measure in fault.measures)])
+)
 _DERIVED_SCORES = (
     Score(
         "NOISE_FRACTION",
@@ -69,7 +31,6 @@ _DERIVED_SCORES = (
         ),
         pooling=Pooling.WORST,
     ),
-    *WorstPlace.scores,
     Score(
         "DEAD_BANDS",
         phrase("Dead bands"),
@@ -84,7 +45,7 @@ _DERIVED_SCORES = (
         phrase("map units"),
     ),
 )
-SCORES = (*list_scores(_LISTED), *_DERIVED_SCORES)
+SCORES = (*list_scores(MEASURES), *_DERIVED_SCORES)
 
 
 def derive_scores(result: Result, pixel_size: float | None) -> Result:

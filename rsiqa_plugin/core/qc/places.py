@@ -85,10 +85,10 @@ def outline_footprint(maps: Mapping[str, Array], blocks: BlockGrid) -> Feature:
 
 def measure_overlap(first: Feature, second: Feature) -> float:
     """Return the intersection over union of two polygons' boxes."""
-    return _compare_boxes(_find_box(first), _find_box(second))
+    return _compare_boxes(find_box(first), find_box(second))
 
 
-def _find_box(polygon: Feature) -> _Box:
+def find_box(polygon: Feature) -> _Box:
     xs, ys = zip(*polygon.points)
     return min(xs), min(ys), max(xs), max(ys)
 
@@ -117,7 +117,7 @@ def make_fault_row(check: Check) -> Row:
 def _merge_bands(check: Check, result: Result) -> list[Feature]:
     """Return the polygons that a measure tagged with this FAULT, largest first, and each place once."""
     tagged = [
-        (_find_box(feature), feature)
+        (find_box(feature), feature)
         for feature in result.features
         if feature.values.get("FAULT") == check.fault.id and feature.geometry is Geometry.POLYGON
     ]
@@ -137,9 +137,9 @@ def _merge_bands(check: Check, result: Result) -> list[Feature]:
     polygons = []
     for members in places.values():
         bands = sorted({member.values["BAND"] for member in members if member.values.get("BAND")})
-        bands = bands if len(bands) < len(result.rows) else []
-        own = any("BAND" in member.values for member in members)
-        merged = replace(check, bands=tuple(bands)) if own else check
+        merged = (
+            replace(check, bands=tuple(bands) if len(bands) < len(result.rows) else ()) if bands else check
+        )
         values = {**make_fault_row(merged), "BANDS": list(merged.bands)}
         if "VALUE" in members[0].values:
             values["VALUE"] = max(member.values["VALUE"] for member in members)

@@ -26,6 +26,8 @@ _STORAGE_KEYS = ("file_name", "layout", "compression", "nodata", "overviews")
 _FORMAT_KEYS = ("crs", "pixel_size", "bands", "type", *_STORAGE_KEYS)
 _KEYS = ("name", "based_on", *_FORMAT_KEYS, *INDICATORS)
 _TYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "uint64", "int64", "float32", "float64")
+# A name may be "Lot #3".
+_COMMENT_MARKS = {"name": r"\s#\s", "file_name": r"\s#"}
 _NUMBER = re.compile(r"(\d+\.?\d*|\.\d+)(e[-+]?\d+)?")
 _QUANTITY = rf"(?P<number>{_NUMBER.pattern}) ?(?P<unit>%|[a-z][a-z -]*)?"
 _METRES_BY_UNIT = {
@@ -92,17 +94,13 @@ class _Entry(NamedTuple):
         """The value in lower case, with single spaces."""
         return " ".join(self.value.lower().split())
 
-    def make_error(self, cause: str, reason: str) -> ParameterError:
+    def make_error(self, cause: str, template: str, **fields: str) -> ParameterError:
+        reason = tr(template, key=self.key[:60], **fields)
         return ParameterError(f"{self.location}: {reason}", cause=cause, name=self.key)
 
     def make_value_error(self, example: str) -> ParameterError:
-        reason = tr(
-            '"{value}" is not a valid value for {key}; write it like "{key} = {example}".',
-            value=self.value[:60],
-            key=self.key,
-            example=example,
-        )
-        return self.make_error("bad_value", reason)
+        template = phrase('"{value}" is not a valid value for {key}; write it like "{key} = {example}".')
+        return self.make_error("bad_value", template, value=self.value[:60], example=example)
 
 
 def load_shipped_specification(name: str) -> Specification:
@@ -158,16 +156,13 @@ def _parse_entries(text: str, file_name: str) -> dict[str, _Entry]:
         location = tr("{file}, line {line}", file=file_name, line=line_number)
         entry = _Entry(key.strip(), value.strip(), location)
         if not equals or not entry.key:
-            reason = tr('this is not "key = value"; correct it, or put # before a comment.')
-            raise entry.make_error("bad_line", reason)
+            template = phrase('this is not "key = value"; correct it, or put # before a comment.')
+            raise entry.make_error("bad_line", template)
         key = _match_key(entry)
         if key in entries:
-            reason = tr("{key} is given twice; keep one line, with all its limits.", key=key)
-            raise entry.make_error("repeated_key", reason)
-        # A name may be "Lot #3".
-        value = re.split(r"\s#\s" if key == "name" else r"\s#" if key == "file_name" else "#", value)[
-            0
-        ].strip()
+            template = phrase("{key} is given twice; keep one line, with all its limits.")
+            raise entry.make_error("repeated_key", template)
+        value = re.split(_COMMENT_MARKS.get(key, "#"), value)[0].strip()
         entries[key] = _Entry(key, re.sub(r"""^(["'])(.*)\1$""", r"\2", value), location)
     return entries
 
@@ -187,8 +182,7 @@ def _match_key(entry: _Entry) -> str:
     else:
         template = phrase('"{key}" is not a key; the keys other than scores are {keys}.')
         keys = [key for key in _KEYS if key not in INDICATORS]
-    reason = tr(template, key=entry.key[:60], keys=", ".join(keys))
-    raise entry.make_error("unknown_key", reason)
+    raise entry.make_error("unknown_key", template, keys=", ".join(keys))
 
 
 def _parse_requirement(entry: _Entry, location: str) -> Requirement:
@@ -206,8 +200,8 @@ def _parse_requirement(entry: _Entry, location: str) -> Requirement:
         are_lengths.add(metres is not None)
         limits[match[1]] = _parse_limit(entry, match["number"], match["unit"]) if metres is None else metres
     if len(are_lengths) > 1:
-        reason = tr("only some limits of {key} have a unit of length; give each one.", key=entry.key)
-        raise entry.make_error("mixed_units", reason)
+        template = phrase("only some limits of {key} have a unit of length; give each one.")
+        raise entry.make_error("mixed_units", template)
     requirement = Requirement(
         entry.key,
         lowest=limits.get("fail under"),
@@ -226,13 +220,8 @@ def _check_side(entry: _Entry, rule: str) -> None:
     bad_side = INDICATORS[entry.key].bad_side
     expected = "under" if bad_side is Side.LOW else "over"
     if bad_side is not Side.BOTH and not rule.endswith(expected):
-        reason = tr(
-            '"{kind}" would stop the better images; {key} takes "{side}".',
-            kind=rule,
-            key=entry.key,
-            side=expected,
-        )
-        raise entry.make_error("wrong_side", reason)
+        template = phrase('"{kind}" would stop the better images; {key} takes "{side}".')
+        raise entry.make_error("wrong_side", template, kind=rule, side=expected)
 
 
 def _convert_to_metres(quantity: re.Match[str]) -> float | None:
@@ -247,36 +236,35 @@ def _parse_limit(entry: _Entry, number: str, unit: str | None) -> float:
     is_percent = unit == "%"
     is_in_pixels = entry.key in (*SCORES_IN_PIXELS, "RMSE_PIXELS") and unit in ("px", "pixel", "pixels")
     if unit and not (is_percent or is_in_pixels):
-        template = (
-            phrase('{key} does not take "{unit}"; write its limit in m, cm, mm, ft, us-ft or in.')
-            if entry.key in _LENGTHS
-            else phrase('{key} does not take "{unit}"; write its limit without it.')
-        )
-        if entry.key == "RMSE_PIXELS":
+        template = phrase('{key} does not take "{unit}"; write its limit without it.')
+        if entry.key in _LENGTHS:
+            template = phrase('{key} does not take "{unit}"; write its limit in m, cm, mm, ft, us-ft or in.')
+        elif entry.key == "RMSE_PIXELS":
             template = phrase('{key} does not take "{unit}"; limit a length on the ground as RMSE_H.')
-        raise entry.make_error("bad_unit", tr(template, key=entry.key, unit=unit[:60]))
+        raise entry.make_error("bad_unit", template, unit=unit[:60])
     is_fraction = INDICATORS[entry.key].is_fraction
     if is_percent and not is_fraction:
-        reason = tr("{key} is not a fraction; write its limit without %.", key=entry.key)
-        raise entry.make_error("not_a_fraction", reason)
+        raise entry.make_error(
+            "not_a_fraction", phrase("{key} is not a fraction; write its limit without %.")
+        )
     limit = float(number) / (100 if is_percent else 1)
     # No fraction exceeds 1, so whoever writes a bare 1 means 1 %.
     if is_fraction and (limit > 1 or (limit == 1 and not is_percent)):
-        reason = tr("{key} is a fraction under 1; write a tenth as 0.1 or as 10 %.", key=entry.key)
-        raise entry.make_error("fraction_too_large", reason)
+        template = phrase("{key} is a fraction under 1; write a tenth as 0.1 or as 10 %.")
+        raise entry.make_error("fraction_too_large", template)
     return limit
 
 
 def _check_order(entry: _Entry, requirement: Requirement) -> None:
     pairs = (requirement.lowest, requirement.review_under), (requirement.review_over, requirement.highest)
     if any(low is not None and high is not None and low > high for low, high in pairs):
-        reason = tr("the limit for review lies beyond the one for failing; swap them.")
-        raise entry.make_error("swapped_limits", reason)
+        template = phrase("the limit for review lies beyond the one for failing; swap them.")
+        raise entry.make_error("swapped_limits", template)
     lower = [limit.value for limit in requirement.limits if not limit.is_upper]
     upper = [limit.value for limit in requirement.limits if limit.is_upper]
     if lower and upper and max(lower) > min(upper):
-        reason = tr('no image can pass these limits; put those with "under" below those with "over".')
-        raise entry.make_error("impossible_limits", reason)
+        template = phrase('no image can pass these limits; put those with "under" below those with "over".')
+        raise entry.make_error("impossible_limits", template)
 
 
 def _update_format(ordered: OrderedFormat, entry: _Entry) -> OrderedFormat:
@@ -346,13 +334,8 @@ def _parse_choice(entry: _Entry, choices: Sequence[str]) -> str:
     typed = _SYNONYMS.get(entry.normalised, entry.normalised).replace(" ", "")
     choice = next((choice for choice in choices if choice.lower() == typed), None)
     if choice is None:
-        reason = tr(
-            '"{value}" is not a valid value for {key}; choose from {choices}.',
-            value=entry.value[:60],
-            key=entry.key,
-            choices=", ".join(choices),
-        )
-        raise entry.make_error("bad_value", reason)
+        template = phrase('"{value}" is not a valid value for {key}; choose from {choices}.')
+        raise entry.make_error("bad_value", template, value=entry.value[:60], choices=", ".join(choices))
     return choice
 
 
@@ -361,9 +344,6 @@ def _is_number(text: str) -> bool:
 
 
 def _check_commas(entry: _Entry) -> None:
-    match = re.search(r"\d+,\d+", entry.value)
-    if match:
-        reason = tr(
-            "{number} has a comma; write decimals with a point, and thousands with no mark.", number=match[0]
-        )
-        raise entry.make_error("decimal_comma", reason)
+    if match := re.search(r"\d+,\d+", entry.value):
+        template = phrase("{number} has a comma; write decimals with a point, and thousands with no mark.")
+        raise entry.make_error("decimal_comma", template, number=match[0])

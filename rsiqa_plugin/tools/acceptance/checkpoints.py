@@ -21,7 +21,7 @@ from ...core.qc.ledger import Check, CheckOutcome
 from ...core.qc.requirement import Requirement
 from ...core.qc.specification import SCORES_IN_METRES, Specification
 from ...core.result import Feature
-from ...inspection.defects import BLANK_ROW, list_defects
+from ...inspection.defects import list_defects
 from ...inspection.review import Subject
 from ...raster.geometry.grid import reproject_points
 from .tile import Tile
@@ -63,7 +63,7 @@ def check_checkpoints(
         )
         clause = tr("Checkpoints that lie on no image")
         checks.append(Check(_POSITION, reason=reason, clause=clause, required="0", measured=str(len(strays))))
-    whole = Feature({**{key: BLANK_ROW[key] for key in ("PATH", "CHECKSUM")}, "NAME": "CHECKPOINTS"})
+    whole = Feature({"NAME": "CHECKPOINTS", "PATH": "", "CHECKSUM": ""})
     # A decision holds only for these very residuals.
     defects = list_defects(checks, [], whole, str(residuals.offsets.round(6).tolist()), {})
     return Subject(whole, "", checks, defects), compose_statement(residuals)

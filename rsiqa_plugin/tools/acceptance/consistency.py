@@ -11,12 +11,12 @@ from ...core.language import phrase, tr
 from ...core.qc.faults import DUPLICATE, FAULTS_BY_ID
 from ...core.qc.ledger import Check, CheckOutcome
 from ...core.qc.specification import OrderedFormat
+from ...inspection.specification import PIXEL_SIZE_TOLERANCE
 from ...raster.geometry.grid import is_same_crs
 from .summary import TileSummary
 from .tile import Tile
 
 _FORMAT = FAULTS_BY_ID["format"]
-_PIXEL_SIZE_TOLERANCE = 0.01
 _MIN_PAN_RATIO = 1.5
 # Between the corners of a pan and of its partner, in the partner's pixels.
 _MAX_PAN_OFFSET = 4
@@ -37,12 +37,11 @@ def mark_duplicates(tiles: Sequence[Tile]) -> None:
         if original is tile:
             continue
         tile.original = original
+        outcome, template = CheckOutcome.WARNED, phrase("It has the same pixels as {name}.")
         if _is_displaced(summaries[original], summaries[tile]):
-            message = tr("It has the same pixels as {name}, but claims another place.", name=original.name)
-            tile.checks.append(Check(DUPLICATE, CheckOutcome.BROKEN, reason=message))
-        else:
-            message = tr("It has the same pixels as {name}.", name=original.name)
-            tile.checks.append(Check(DUPLICATE, CheckOutcome.WARNED, reason=message))
+            outcome = CheckOutcome.BROKEN
+            template = phrase("It has the same pixels as {name}, but claims another place.")
+        tile.checks.append(Check(DUPLICATE, outcome, reason=tr(template, name=original.name)))
 
 
 def _is_displaced(original: TileSummary, copy: TileSummary) -> bool:
@@ -120,7 +119,7 @@ def _unify_sizes(sizes: dict[Tile, float]) -> dict[Tile, float]:
     unified = {}
     smallest = 0.0
     for tile in sorted(filter(sizes.get, sizes), key=lambda tile: sizes[tile]):
-        if sizes[tile] > smallest * (1 + _PIXEL_SIZE_TOLERANCE):
+        if sizes[tile] > smallest * (1 + PIXEL_SIZE_TOLERANCE):
             smallest = sizes[tile]
         unified[tile] = smallest
     return unified

@@ -12,7 +12,7 @@ from ...core.language import tr
 from ...core.qc.decisions import Defect
 from ...core.qc.faults import GAP
 from ...core.qc.ledger import Check, CheckOutcome, Status
-from ...core.qc.places import make_fault_row, measure_overlap
+from ...core.qc.places import find_box, make_fault_row, measure_overlap
 from ...core.qc.tiles import find_neighbours
 from ...core.result import Feature
 from ...core.score import format_percent
@@ -101,7 +101,7 @@ def merge_gaps_into_holes(images: Sequence[Subject], gaps: Sequence[Defect]) -> 
     ]
     placed = [gap for gap in gaps if gap.place.points and not gap.check.item]
     places = [*(gap.place for gap in placed), *(image.defects[index].place for image, index in holes)]
-    boxes = np.array([[*np.min(place.points, axis=0), *np.max(place.points, axis=0)] for place in places])
+    boxes = np.array(list(map(find_box, places)))
     merged = {}
     for first, second in find_neighbours(boxes):
         if first < len(placed) <= second and measure_overlap(places[first], places[second]) > _MIN_OVERLAP:

@@ -13,13 +13,8 @@ import numpy as np
 from ...core.findings import Verdict
 from ...core.language import join_sentences, join_with_colon, phrase, tr
 from ...core.numerics.arrays import Array
-from ...core.qc.faults import FAULTS_BY_ID, GAP
-from ...core.qc.ledger import (
-    VERDICT_SEVERITIES,
-    Check,
-    CheckOutcome,
-    Status,
-)
+from ...core.qc.faults import FAULTS, GAP
+from ...core.qc.ledger import VERDICT_SEVERITIES, Check, CheckOutcome, Status
 from ...core.qc.wording import explain_unknown, join_faults
 from ...core.result import Feature
 from ...core.score import format_percent, format_value, index_by_key
@@ -133,8 +128,8 @@ def _describe_scope(acceptance: Acceptance) -> list[str]:
     lines += [check.reason for check in acceptance.checks if check.clause and check.reason]
     if acceptance.coverage and not acceptance.gaps:
         lines.append(tr("The images cover all of the ordered area."))
-    unchecked, inspected = _count_unchecked(acceptance)
-    never_checked = [FAULTS_BY_ID[fault] for fault, count in unchecked.items() if count == inspected]
+    inspected = [tile.not_checked for tile in acceptance.tiles if tile.scores and tile.original is None]
+    never_checked = [fault for fault in FAULTS if inspected and all(fault.id in ids for ids in inspected)]
     if acceptance.statement:
         never_checked = [fault for fault in never_checked if fault.id != "position"]
     if acceptance.coverage is None:
@@ -142,12 +137,6 @@ def _describe_scope(acceptance: Acceptance) -> list[str]:
     if never_checked:
         lines.append(tr("No image could be checked for {faults}.", faults=join_faults(never_checked)))
     return lines
-
-
-def _count_unchecked(acceptance: Acceptance) -> tuple[Counter[str], int]:
-    """Count the images that were not checked for each fault, and all that were inspected, but no copies."""
-    inspected = [tile for tile in acceptance.tiles if tile.scores and tile.original is None]
-    return Counter(fault for tile in inspected for fault in tile.not_checked), len(inspected)
 
 
 def _list_rows(tile: Tile) -> list[Check]:
@@ -164,21 +153,16 @@ def _list_delivery_rows(acceptance: Acceptance) -> list[Check]:
     """Return the rows that belong to no image, with the gaps as one clause."""
     if acceptance.coverage is None:
         return list(acceptance.checks)
-    clause = tr("Covered share of the ordered area")
-    required, measured = format_percent(1), format_percent(acceptance.coverage.fraction)
-    area = {"clause": clause, "required": required, "measured": measured}
-    index = {
-        "clause": tr("Tiles of the index with no file"),
-        "required": "0",
-        "measured": str(len(acceptance.coverage.missing_tiles)),
-    }
+    fraction, missing = acceptance.coverage.fraction, len(acceptance.coverage.missing_tiles)
+    area = tr("Covered share of the ordered area"), format_percent(1), format_percent(fraction)
+    index = tr("Tiles of the index with no file"), "0", str(missing)
     rows = [*acceptance.checks, Check(GAP, CheckOutcome.MET)]
-    if acceptance.coverage.fraction < 1:
+    if fraction < 1:
         # The ground of a missing tile is listed only under its name.
         rows += [replace(row, item="") for row in rows if row.fault is GAP and row.item]
     if "TILE_INDEX" in dict(acceptance.settings):
         rows.append(Check(GAP, CheckOutcome.MET, item="TILE_INDEX"))
-    return [_label_row(row, **(index if row.item else area)) if row.fault is GAP else row for row in rows]
+    return [_label_row(row, *(index if row.item else area)) if row.fault is GAP else row for row in rows]
 
 
 def _label_row(row: Check, clause: str, required: str, measured: str) -> Check:
@@ -309,12 +293,8 @@ def _draw_footprint_map(acceptance: Acceptance) -> Figure | None:
     if ordered:
         legend.append(Swatch(_INK, tr("outline of the ordered area")))
     caption = tr("The images' footprints, with north up. The numbers are those in the list of files.")
-    return Figure(
-        caption,
-        caption,
-        chart=f'<svg viewBox="0 0 {_MAP_WIDTH} {canvas.height}">{drawing}</svg>',
-        legend=legend,
-    )
+    chart = f'<svg viewBox="0 0 {_MAP_WIDTH} {canvas.height}">{drawing}</svg>'
+    return Figure(caption, caption, chart=chart, legend=legend)
 
 
 def _list_rings(features: Sequence[Feature]) -> list[Rings]:
@@ -322,14 +302,8 @@ def _list_rings(features: Sequence[Feature]) -> list[Rings]:
 
 
 def _draw_thumbnail(summary: TileSummary, caption: str) -> Figure:
-    planes = summary.unpack_thumbnail()
-    return Figure(
-        caption,
-        caption,
-        picture=encode_data_uri(
-            stretch_planes(planes, _find_display_range([summary])), summary.grid, _THUMBNAIL_SIDE
-        ),
-    )
+    colours = stretch_planes(summary.unpack_thumbnail(), _find_display_range([summary]))
+    return Figure(caption, caption, picture=encode_data_uri(colours, summary.grid, _THUMBNAIL_SIDE))
 
 
 def _draw_neighbourhood(tile: Tile, summary: TileSummary) -> Figure:
@@ -352,12 +326,8 @@ def _draw_neighbourhood(tile: Tile, summary: TileSummary) -> Figure:
         samples = colours[:, rows, columns]
         mosaic[:, inside] = np.where(np.isnan(samples), mosaic[:, inside], samples)
     caption = tr("In the middle, among the neighbours whose tone differs")
-    return Figure(
-        caption,
-        caption,
-        picture=encode_data_uri(mosaic.reshape(3, _THUMBNAIL_SIDE, _THUMBNAIL_SIDE), grid, _THUMBNAIL_SIDE),
-        flagged=True,
-    )
+    picture = encode_data_uri(mosaic.reshape(3, *grid.shape), grid, _THUMBNAIL_SIDE)
+    return Figure(caption, caption, picture=picture, flagged=True)
 
 
 def _find_display_range(summaries: Sequence[TileSummary]) -> Array:

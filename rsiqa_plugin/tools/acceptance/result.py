@@ -107,26 +107,16 @@ class Acceptance(ToolResult, Reviewed):
             review=counts["REVIEW"],
             failed=counts["FAILED"],
         )
-        verdict = tr(_HEADLINES[Status[self.status]])
+        template, missing = phrase("{verdict}: {images}."), ""
         if self.coverage and self.gaps and self.coverage.missing_tiles:
-            return tr(
-                "{verdict}: {images}, and tiles of the index are missing: {count}.",
-                verdict=verdict,
-                images=images,
-                count=len(self.coverage.missing_tiles),
-            )
-        if self.coverage and self.gaps:
+            template = phrase("{verdict}: {images}, and tiles of the index are missing: {missing}.")
+            missing = str(len(self.coverage.missing_tiles))
+        elif self.coverage and self.gaps:
+            template = phrase("{verdict}: {images}, and {missing} of the ordered area is missing.")
             missing = format_percent(1 - self.coverage.fraction)
-            return tr(
-                "{verdict}: {images}, and {missing} of the ordered area is missing.",
-                verdict=verdict,
-                images=images,
-                missing=missing,
-            )
-        if self.statement and decide_verdict(self.checks) is not Status.PASSED:
+        elif self.statement and decide_verdict(self.checks) is not Status.PASSED:
             template = phrase("{verdict}: {images}, and the checkpoints do not confirm the position.")
-            return tr(template, verdict=verdict, images=images)
-        return tr("{verdict}: {images}.", verdict=verdict, images=images)
+        return tr(template, verdict=tr(_HEADLINES[Status[self.status]]), images=images, missing=missing)
 
     def page(self, walk: Walk) -> Page:
         return build_page(self)

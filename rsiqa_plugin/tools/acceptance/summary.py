@@ -164,11 +164,8 @@ class TileSummariser(Follower):
         """Return the summary. What no pass of an inspection gave it is read now."""
         if sum(window.size for window in self._parts) < self.raster.region.size:
             self.follow_survey(mask_fill(self.raster, scale_progress(walk, 0, 0.3)))
-            list(
-                Tiling.from_chunks(self.raster, _WINDOW_SIDE).map(
-                    scale_progress(walk, 0.3, 1), self._add_window
-                )
-            )
+            tiling = Tiling.from_chunks(self.raster, _WINDOW_SIDE)
+            list(tiling.map(scale_progress(walk, 0.3, 1), self._add_window))
         raster, grid = self.raster, self.raster.grid
         if self._patches is None and grid.affine:
             self._patches = _PatchSampler(raster, self._thumbnail)
@@ -285,21 +282,15 @@ class _TransectSampler:
         points = self._grid.to_map(np.array(corners, float))[:, self._to_xy] / compute_lattice_step(
             self._grid
         )
-        return [
-            [math.floor(x) - 1 for x in points.min(axis=0)],
-            [math.ceil(x) + 1 for x in points.max(axis=0)],
-        ]
+        return np.array([np.floor(points.min(axis=0)) - 1, np.ceil(points.max(axis=0)) + 1], int).tolist()
 
     def sample(self, window: Window, planes: list[Array]) -> None:
         (first, start), (last, stop) = self._find_bounds(window)
         transects = slice(*np.searchsorted(self._transects, (first, last)))
         offsets = slice(*np.searchsorted(self._offsets, (start, stop)))
         # The lattice maps to pixels by an affine transform, so the two axes' shares add up.
-        origin, across, along = self._grid.to_pixels(
-            lattice_to_map(
-                np.array([(first, start), (last, start), (first, stop)])[:, self._to_xy], self._grid
-            )
-        )
+        corners = np.array([(first, start), (last, start), (first, stop)])[:, self._to_xy]
+        origin, across, along = self._grid.to_pixels(lattice_to_map(corners, self._grid))
         across = np.outer((across - origin) / (last - first), self._transects[transects] - first)
         along = np.outer((along - origin) / (stop - start), self._offsets[offsets] - start)
         along += (origin - (window.left, window.top))[:, None]

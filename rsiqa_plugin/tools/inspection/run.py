@@ -25,9 +25,9 @@ from ...raster.open.vectors import as_lines, list_paths
 from ...raster.paths import make_absolute
 from ...raster.read.reader import Raster
 from ...raster.source import Lines, Masking, SourceLike
+from ...results.thumbnail import MAX_THUMBNAIL_SIZE, read_thumbnail
 
 __all__ = ["Inspection", "inspect"]
-from ...results.thumbnail import MAX_THUMBNAIL_SIZE, read_thumbnail
 
 
 @cancellable

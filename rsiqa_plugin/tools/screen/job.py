@@ -60,7 +60,7 @@ class _ClearGround(CloudCover):
 
 
 class _Exposure(Tone):
-    """Only the rank reads it, so it has nothing to tell the user."""
+    """Only the rank and the pictures read it, so it has nothing to tell the user."""
 
     @classmethod
     def notes(cls, result: Result) -> list[str]:
@@ -110,19 +110,16 @@ class ScoringJob(Job[SceneScores]):
             raster = restrict_to_area(raster, self.area)
             result = measure_scene(raster, _MEASURES, settings, self.data_range, walk, preview=False)
         except DataError as error:
+            is_outside = error.cause in ("no_overlap", "no_valid_pixels")
             # A frame with no georeferencing may well show the area.
-            if (
-                self.area
-                and raster.grid.is_georeferenced
-                and error.cause in ("no_overlap", "no_valid_pixels")
-            ):
+            if self.area and raster.grid.is_georeferenced and is_outside:
                 return SceneScores(Measurements({CLEAR.key: 0.0}), read_day(raster), misses_area=True), []
             raise
         scores = dict(result.scores)
         if self.area:
             scores[CLEAR.key] = (scores[CLEAR.key] or 0) * compute_share_in_grid(self.area, raster.grid)
-        judged = Result(scores, evidence=result.evidence)
-        exemptions = Quality.exemptions(judged) | Tone.exemptions(judged)
+        measured = Result(scores, evidence=result.evidence)
+        exemptions = Quality.exemptions(measured) | Tone.exemptions(measured)
         measurements = Measurements(scores, exemptions=exemptions, is_radar=is_declared_radar(raster))
         return SceneScores(measurements, read_day(raster)), list(result.notes)
 

@@ -111,9 +111,9 @@ def _compose_findings(screening: Screening) -> list[Finding]:
     counts = screening.counts
     findings = [Finding(screening.summary, Severity.WARN if counts[SKIPPED] else Severity.GOOD)]
     if counts[FAILED]:
-        worst = max(range(counts[FAILED]), key=lambda index: screening.rows[index]["RANK"])
-        reason = explain_verdict(screening.checks[worst], in_words=True)
-        message = tr("The worst is {name}: {reason}.", name=screening.rows[worst]["NAME"], reason=reason)
+        worst = max(screening.rasters[: counts[FAILED]], key=lambda raster: raster.row["RANK"])
+        reason = explain_verdict(worst.checks, in_words=True)
+        message = tr("The worst is {name}: {reason}.", name=worst.row["NAME"], reason=reason)
         findings.append(Finding(message, Severity.BAD))
     return findings
 
@@ -122,7 +122,7 @@ def _draw_previews(screening: Screening, indexes: list[int], walk: Walk) -> dict
     """Return a figure for each of these rows whose raster can be read."""
     previews = {}
     for done, index in enumerate(indexes):
-        job = screening.jobs[index]
+        _, _, job, outcome = screening.rasters[index]
         # Perhaps only the cluster can reach the file; the table still lists it.
         with suppress(InputError):
             raster = replace(restrict_to_area(job.open_raster(), screening.area), only_counts_mask=True)
@@ -130,12 +130,9 @@ def _draw_previews(screening: Screening, indexes: list[int], walk: Walk) -> dict
             planes = read_thumbnail(raster, 2 * _PICTURE_SIDE, raster_walk).planes
             kind = None if raster.is_byte else (raster.dtype.str, len(planes))
             limits = compute_stretch_limits(planes)
-            scene = screening.outcomes[index].result
-            if scene and scene.is_dark:  # even if no brighter raster of its kind is shown
-                limits[0], limits[1] = (
-                    0,
-                    limits.max() * BYTE_RANGE / (scene.measurements.scores["BRIGHTNESS"] or 1),
-                )
+            if outcome.result and outcome.result.is_dark:  # even if no brighter raster of its kind is shown
+                brightness = outcome.result.measurements.scores["BRIGHTNESS"] or 1
+                limits[0], limits[1] = 0, limits.max() * BYTE_RANGE / brightness
             previews[index] = _Preview(planes, raster.grid, kind, limits)
     figures = {}
     for index, preview in previews.items():
@@ -174,12 +171,7 @@ def _draw_histogram(screening: Screening, key: str) -> Figure:
         for verdict in (PASSED, FAILED)
     }
     values = np.concatenate(list(groups.values()))
-    limits = [
-        limit.value
-        for requirement in screening.requirements
-        if requirement.key == key
-        for limit in requirement.limits
-    ]
+    limits = [limit.value for each in screening.requirements if each.key == key for limit in each.limits]
     edges = np.histogram_bin_edges([*values, *limits], 30)
 
     def draw(axes: Axes) -> None:
@@ -214,7 +206,7 @@ def _build_raster_list(screening: Screening) -> Section:
             str(row["RANK"] or ""),
             *("" if row[key] is None else format_value(row[key]) for key in _SHOWN_KEYS),
         ]
-        for row, checks in zip(rows[:_MAX_ROWS], screening.checks)
+        for row, checks, _, _ in screening.rasters[:_MAX_ROWS]
     ]
     headings = [tr("Name"), tr("Verdict"), tr("Reason"), tr("Date"), tr("Rank")]
     headings += [_SCORES_BY_KEY[key].title for key in _SHOWN_KEYS]

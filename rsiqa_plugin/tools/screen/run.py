@@ -5,7 +5,8 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
+from typing import NamedTuple
 
 from ...batch.job import Job, Outcome, make_wgs84_layer
 from ...batch.runner import Selection, run_batch
@@ -62,6 +63,13 @@ _COLUMNS = {
 }
 
 
+class ScreenedRaster(NamedTuple):
+    row: Row
+    checks: list[Check]
+    job: Job[SceneScores]
+    outcome: Outcome[SceneScores]
+
+
 @dataclass(frozen=True)
 class Screening(ToolResult):
     """The result of `screen`. Its other attributes are private, and feed the outputs.
@@ -79,12 +87,8 @@ class Screening(ToolResult):
         On the run, and on the files that have no row. A raster's own notes are in its row, as NOTES.
     """
 
-    rows: list[Row]
+    rasters: list[ScreenedRaster]
     notes: list[str]
-    checks: list[list[Check]]
-    """The ledger of each row."""
-    outcomes: list[Outcome[SceneScores]]
-    jobs: list[Job[SceneScores]]
     area: Area | None
     requirements: list[Requirement]
     subject: str
@@ -92,9 +96,13 @@ class Screening(ToolResult):
     files: list[str]
     """Every local file that was read."""
 
+    @cached_property
+    def rows(self) -> list[Row]:
+        return [raster.row for raster in self.rasters]
+
     @property
     def status(self) -> str:
-        return decide_verdict(check for checks in self.checks for check in checks).name
+        return decide_verdict(check for raster in self.rasters for check in raster.checks).name
 
     @property
     def counts(self) -> dict[str, int]:
@@ -115,17 +123,14 @@ class Screening(ToolResult):
         keys = [key for key, kind in _COLUMNS.items() if kind is not str]
         return [
             JudgedImage(str(row["NAME"]), str(row["PATH"]), {key: row[key] for key in keys}, checks)
-            for row, checks in zip(self.rows, self.checks)
+            for row, checks, _, _ in self.rasters
         ]
 
     def page(self, walk: Walk) -> Page:
         return build_page(self, walk)
 
     def layers(self) -> dict[str, VectorLayer]:
-        polygons = (
-            Feature(row, Geometry.POLYGON, outcome.footprint)
-            for row, outcome in zip(self.rows, self.outcomes)
-        )
+        polygons = (Feature(each.row, Geometry.POLYGON, each.outcome.footprint) for each in self.rasters)
         return {"scores": make_wgs84_layer(_COLUMNS, polygons)}
 
 
@@ -226,9 +231,11 @@ def screen(
             join_sentences(message, *(entry.reason for entry in inventory.unchecked)), cause="no_rasters"
         )
 
-    screened = [(_make_row(job, outcome, requirements), job, outcome) for job, outcome in batch.items]
-    _rank_rows([(row, outcome.result) for row, _, outcome in screened if outcome.result])
-    screened.sort(key=lambda item: _order_row(item[0]))
+    screened = [_screen_raster(job, outcome, requirements) for job, outcome in batch.items]
+    _rank_rasters([raster for raster in screened if raster.outcome.result])
+    screened.sort(
+        key=lambda raster: (list(VERDICT_LABELS).index(raster.row["VERDICT"]), raster.row["QUALITY"] or 0)
+    )
     settings = [
         *selection.settings,
         ("MIN_QUALITY", format_optional(min_quality)),
@@ -241,11 +248,8 @@ def screen(
         *describe_masking(masking),
     ]
     return Screening(
-        rows=[row for row, _, _ in screened],
+        rasters=screened,
         notes=[*batch.run_notes, *inventory.notes, *batch.file_notes],
-        checks=[list_checks(outcome, requirements) for _, _, outcome in screened],
-        outcomes=[outcome for _, _, outcome in screened],
-        jobs=[job for _, job, _ in screened],
         area=masking.area,
         requirements=requirements,
         subject=selection.make_title(len(screened)),
@@ -254,10 +258,12 @@ def screen(
     )
 
 
-def _make_row(job: Job[SceneScores], outcome: Outcome[SceneScores], requirements: list[Requirement]) -> Row:
+def _screen_raster(
+    job: Job[SceneScores], outcome: Outcome[SceneScores], requirements: list[Requirement]
+) -> ScreenedRaster:
     scene = outcome.result or SceneScores()
     checks = list_checks(outcome, requirements)
-    return {
+    row = {
         **{key: scene.measurements.scores.get(key) for key in _COLUMNS},
         "NAME": job.source.label,
         "VERDICT": judge_checks(checks),
@@ -266,19 +272,16 @@ def _make_row(job: Job[SceneScores], outcome: Outcome[SceneScores], requirements
         "NOTES": join_sentences(*outcome.notes),
         "DATE": scene.day or find_named_day(job.source) or None,
     }
+    return ScreenedRaster(row, checks, job, outcome)
 
 
-def _rank_rows(scenes: list[tuple[Row, SceneScores]]) -> None:
+def _rank_rasters(rasters: list[ScreenedRaster]) -> None:
     """Fill in RANK: dark frames last, passed rasters first, and among equals the clearer, then the newer."""
 
-    def get_merit(item: tuple[Row, SceneScores]) -> tuple[bool, bool, float, float, str]:
-        row, scene = item
+    def get_merit(raster: ScreenedRaster) -> tuple[bool, bool, float, float, str]:
+        row, scene = raster.row, raster.outcome.result or SceneScores()
         is_passed = row["VERDICT"] == PASSED
         return not scene.is_dark, is_passed, scene.usability, row[CLEAR.key] or 0, row["DATE"] or ""
 
-    for rank, (row, _) in enumerate(sorted(scenes, key=get_merit, reverse=True), 1):
-        row["RANK"] = rank
-
-
-def _order_row(row: Row) -> tuple[int, float]:
-    return list(VERDICT_LABELS).index(row["VERDICT"]), row["QUALITY"] or 0
+    for rank, raster in enumerate(sorted(rasters, key=get_merit, reverse=True), 1):
+        raster.row["RANK"] = rank

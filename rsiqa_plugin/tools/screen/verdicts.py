@@ -14,7 +14,6 @@ from ...core.qc.ledger import (
     Measurements,
     Status,
     decide_verdict,
-    open_ledger,
     select_unknown,
     settle_check,
 )
@@ -89,7 +88,7 @@ def explain_verdict(checks: Sequence[Check], *, in_words: bool) -> str:
 
 def _settle(requirement: Requirement, measurements: Measurements) -> Check:
     if requirement.key not in (OBSCURED_KEY, CLEAR.key):
-        return settle_check(open_ledger([requirement])[0], measurements)
+        return settle_check(requirement, measurements)
     # These two are limits of screening alone, which no specification knows.
     keys = COVER_KEYS if requirement.key == OBSCURED_KEY else [CLEAR.key]
     value = sum(measurements.scores[key] or 0 for key in keys)

@@ -98,12 +98,11 @@ class Clipping(SummedMeasure[Band, BandTile]):
             return result | Result({"LOCAL_CLIPPING": None})
         areas = self.subject.blocks.sizes
         side = max(round(_LOCAL_SIDE / self.subject.settings.block_size), 1)
-        local = _sum_squares_of_blocks(np.nan_to_num(fractions) * areas, side) / _sum_squares_of_blocks(
-            areas, side
+        clipped, pixels = (
+            _sum_in_squares(plane, side) for plane in (np.nan_to_num(fractions) * areas, areas)
         )
-        return result | Result(
-            to_floats({"LOCAL_CLIPPING": local.max()}), blocks={"LOCAL_CLIPPING": fractions}
-        )
+        scores = to_floats({"LOCAL_CLIPPING": (clipped / pixels).max()})
+        return result | Result(scores, blocks={"LOCAL_CLIPPING": fractions})
 
     @classmethod
     def notes(cls, result: Result) -> Iterable[str]:
@@ -130,7 +129,7 @@ def _find_clipping_level(histogram: Histogram, *, is_top: bool) -> float | None:
     return histogram.minimum if histogram.at_minimum > 1 else None
 
 
-def _sum_squares_of_blocks(blocks: Array, side: int) -> Array:
+def _sum_in_squares(blocks: Array, side: int) -> Array:
     """Return the sum over every square of `side` blocks that fits."""
     for axis in (0, 1):
         length = min(side, blocks.shape[axis])

@@ -193,12 +193,9 @@ def _mask_exchanges(tile: SceneTile, bands: list[Band], total_steps: list[Array]
             for offset in (-1, 0, 1, 2):
                 keep &= tile.valid[rows + offset * down, columns + offset * across]
         rows, columns = rows[keep], columns[keep]
-        before, after = (
-            tile.stored.pixels.values[positions, rows + offset * down, columns + offset * across].astype(
-                float
-            )
-            for offset in (0, 1)
-        )
+        values = tile.stored.pixels.values
+        before = values[positions, rows, columns].astype(float)
+        after = values[positions, rows + down, columns + across].astype(float)
         residue = np.abs(np.sort(before, axis=0) - np.sort(after, axis=0)).sum(axis=0)
         marks[rows, columns] |= residue < _MAX_EXCHANGE_RESIDUE * np.abs(before - after).sum(axis=0)
     return marks

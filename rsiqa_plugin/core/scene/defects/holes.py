@@ -251,12 +251,11 @@ class Holes(Measure[Band, BandTile, _Part]):
             labels, _ = label_components(holes > 0)
             areas = np.bincount(labels.ravel(), holes.ravel())
             edges = find_block_edges(cells, blocks)
-            rows, columns = np.nonzero(labels)
-            block_indexes = (
-                edges[0].searchsorted(rows, "right") - 1,
-                edges[1].searchsorted(columns, "right") - 1,
+            indexes = np.nonzero(labels)
+            block_indexes = tuple(
+                edge.searchsorted(index, "right") - 1 for edge, index in zip(edges, indexes)
             )
-            np.maximum.at(largest, block_indexes, areas[labels[rows, columns]])
+            np.maximum.at(largest, block_indexes, areas[labels[indexes]])
         return Result(
             {
                 "HOLE_FRACTION": float(holes.sum(dtype=float)) / footprint,
