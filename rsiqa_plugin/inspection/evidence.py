@@ -53,7 +53,7 @@ def draw_pictures(
     planes = thumbnail.planes[:, ::step, ::step]
     display_range = _choose_display_range(planes, raster, inspection)
     black, white = display_range
-    caption = tr("The scene, with {black:.4g} as black and {white:.4g} as white.", black=black, white=white)
+    caption = tr("The scene, with {black:.5g} as black and {white:.5g} as white.", black=black, white=white)
     if inspection.features:
         caption = join_sentences(
             caption, tr("Outlines are as found: solid for a failure, and dashed for a review.")

@@ -34,8 +34,8 @@ CLEAR = Score(
     phrase("The share of the area that is free of cloud, haze, shadow and NoData."),
     pooling=Pooling.WORST,
 )
-# The standard specification fails an image under this.
-_MIN_BRIGHTNESS = 42
+# The standard specification stops an image under this.
+_MIN_BRIGHTNESS = 55
 
 
 class _ClearGround(CloudCover):
