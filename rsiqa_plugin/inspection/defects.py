@@ -8,19 +8,23 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from ..core.language import join_sentences, tr
 from ..core.qc.decisions import PAST_STATES, Defect
 from ..core.qc.ledger import UNCHECKED, Check, select_unknown, select_worst
-from ..core.qc.places import FAULT_COLUMNS, make_fault_row
+from ..core.qc.places import FAULT_COLUMNS, find_box, make_fault_row, measure_overlap
 from ..core.qc.wording import describe_defect, explain_unknown
 from ..core.result import Feature, Row
 from ..core.score import Score
+from ..raster.geometry.grid import Grid, parse_crs
 from ..raster.geometry.polygons import make_polygon
 
 BLANK_ROW: Row = {"NAME": "", **{name: "" if kind is str else None for name, kind in FAULT_COLUMNS.items()}}
+_MIN_SHARED_AREA = 1e-3
 
 
 def make_id(*parts: object, prefix: str = "F") -> str:
@@ -28,19 +32,43 @@ def make_id(*parts: object, prefix: str = "F") -> str:
     return prefix + base64.b32encode(hashlib.sha256(ascii(parts).encode()).digest())[:7].decode()
 
 
+def _make_shape(polygon: Feature) -> Any:
+    return make_polygon([np.array(ring, float) for ring in (polygon.points, *polygon.holes)]).MakeValid()
+
+
+def shares_ground(first: Feature, second: Feature) -> bool:
+    """Return whether two polygons have more in common than an edge."""
+    if not (first.points and second.points and measure_overlap(first, second) > 0):
+        return False
+    a, b = _make_shape(first), _make_shape(second)
+    return bool(a.Intersection(b).GetArea() > _MIN_SHARED_AREA * min(a.GetArea(), b.GetArea()))
+
+
 def find_point(polygon: Feature) -> Row:
     """Return X and Y of a point inside a polygon."""
     if not polygon.points:
         return {}
-    shape = make_polygon([np.array(ring, float) for ring in (polygon.points, *polygon.holes)])
-    point = shape.MakeValid().PointOnSurface()
+    point = _make_shape(polygon).PointOnSurface()
     x, y = polygon.points[0] if point is None or point.IsEmpty() else point.GetPoint_2D()
     return {"X": float(f"{x:.10g}"), "Y": float(f"{y:.10g}")}
 
 
+def name_system(grid: Grid) -> str:
+    """Return what X and Y are given in."""
+    if not grid.is_georeferenced:
+        return tr("pixels")
+    return name_crs(grid.crs) if grid.crs else tr("map units")
+
+
+@lru_cache
+def name_crs(crs: str) -> str:
+    reference = parse_crs(crs)
+    name, code = reference.GetName(), reference.GetAuthorityCode(None)
+    return f"{name} ({reference.GetAuthorityName(None)}:{code})" if code else str(name)
+
+
 def describe_bounds(polygon: Feature) -> str:
-    bounds = [*np.min(polygon.points, axis=0), *np.max(polygon.points, axis=0)] if polygon.points else []
-    return " ".join(f"{bound:.9g}" for bound in bounds)
+    return " ".join(f"{bound:.9g}" for bound in find_box(polygon)) if polygon.points else ""
 
 
 def list_defects(
@@ -81,11 +109,11 @@ def _list_findings(
     for worst in select_worst(measured):
         rows = tuple(row for row in measured if (row.explained_by or row.fault).id == worst.fault.id)
         own = [p for p in placed if p.values["FAULT"] == worst.fault.id and "REASON" not in p.values]
+        # The set may have changed the ledger since the polygons were made.
+        rating = {name: make_fault_row(worst)[name] for name in ("SEVERITY", "LIMIT", "SCORE")}
         for polygon in own or [nowhere]:
             check = replace(worst, bands=tuple(polygon.values.get("BANDS", worst.bands)))
             sentence = describe_defect(check, scores)
-            # The set may have changed the ledger since the polygon was made.
-            rating = {name: make_fault_row(worst)[name] for name in ("SEVERITY", "LIMIT", "SCORE")}
             if polygon.values.get("IS_REST"):
                 sentence = join_sentences(sentence, tr("This row stands for all its further places."))
             yield check, rows, replace(polygon, values={**polygon.values, **rating}), sentence

@@ -11,6 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..core.language import capitalise, join_sentences, tr
 from ..core.numerics.arrays import Array
+from ..core.numerics.histogram import BYTE_RANGE
 from ..core.numerics.windows import Window
 from ..core.qc.ledger import DRAWN_FAULTS, Check, Status, select_worst
 from ..core.qc.wording import append_bands
@@ -35,7 +36,6 @@ _CELLS_PER_CROP = 4
 _MIN_CROP_SIDE = 32
 _MAX_REFLECTANCE = 1.5
 _WHITE_REFLECTANCE = 0.3
-_WHITE_COUNT = 2047
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ def draw_pictures(
     planes = thumbnail.planes[:, ::step, ::step]
     display_range = _choose_display_range(planes, raster, inspection)
     black, white = display_range
-    caption = tr("The scene, with {black:.4g} as black and {white:.4g} as white.", black=black, white=white)
+    caption = tr("The scene, with {black:.5g} as black and {white:.5g} as white.", black=black, white=white)
     if inspection.features:
         caption = join_sentences(
             caption, tr("Outlines are as found: solid for a failure, and dashed for a review.")
@@ -87,14 +87,14 @@ def _choose_display_range(planes: Array, raster: Raster, inspection: Inspection)
     """Return the values for black and white. A contrast stretch would hide underexposure and haze."""
     values = planes[np.isfinite(planes)]
     if raster.is_byte or not values.size:
-        return np.array([0.0, 255.0])
+        return np.array([0, BYTE_RANGE])
     low, high = np.percentile(values[:: max(values.size // 100_000, 1)], (0.5, 99.5))
     black = min(low, 0)
     white = max(high, black + min(row["DATA_RANGE"] for row in inspection.rows))
     if 0 < high <= _MAX_REFLECTANCE:
         white = max(white, _WHITE_REFLECTANCE)
     elif "underexposed" in inspection.faults:
-        white = max(white, _WHITE_COUNT)
+        white = max(white, high * BYTE_RANGE / (inspection.scores["BRIGHTNESS"] or BYTE_RANGE))
     return np.array([black, white])
 
 
@@ -123,19 +123,16 @@ def _draw_outlines(inspection: Inspection, rgb: Array, region: Window, caption: 
     screen_pixel = size.max() / side
     legend = []
     tags: list[Label] = []
-    for rank, fault_id in enumerate(
-        dict.fromkeys(polygon.values["FAULT"] for polygon in inspection.features)
-    ):
+    fault_ids = dict.fromkeys(polygon.values["FAULT"] for polygon in inspection.features)
+    for rank, fault_id in enumerate(fault_ids):
         fault = DRAWN_FAULTS[fault_id]
         polygons = _select_polygons(inspection, fault_id)
         # Without an inset, faults of the whole scene would hide each other's outlines.
         inset = np.minimum((2 + 4 * rank) * screen_pixel, size / 4)
         outlines = [
-            ((_densify(polygon, 1 / scale.max()) - (region.left, region.top)) * scale).clip(
-                inset, size - 1 - inset
-            )
-            for polygon in polygons
+            (_densify(each, 1 / scale.max()) - (region.left, region.top)) * scale for each in polygons
         ]
+        outlines = [outline.clip(inset, size - 1 - inset) for outline in outlines]
         points = np.concatenate([_apply_dashes(*pair, screen_pixel) for pair in zip(outlines, polygons)])
         draw_discs(rgb, points, 2 * screen_pixel, CASING_COLOUR)
         draw_discs(rgb, points, 1.1 * screen_pixel, fault.colour)
@@ -205,11 +202,8 @@ def _choose_bands(check: Check, polygons: list[Feature], raster: Raster) -> tupl
     nearest = min(sound, key=lambda index: abs(index - faulty[0]))
     if not check.fault.shows_between_bands:
         return faulty[:1], nearest
-    return raster.display_bands if faulty[0] in raster.display_bands[1:] else [
-        faulty[0],
-        sound[0],
-        sound[0],
-    ], nearest
+    is_displayed = faulty[0] in raster.display_bands[1:]
+    return raster.display_bands if is_displayed else [faulty[0], sound[0], sound[0]], nearest
 
 
 def _read_band(raster: Raster, window: Window, index: int) -> Array:
@@ -278,16 +272,10 @@ class _CropFinder:
         """Return the window that is highest by the first criterion. The later ones break ties."""
         best = np.lexsort([criterion.ravel() for criterion in reversed(criteria)])[-1]
         row, column = divmod(int(best), criteria[0].shape[1])
-        return self._make_window(row * self._cell, column * self._cell)
+        return self._centre_window((np.array([column, row]) + _CELLS_PER_CROP / 2) * self._cell)
 
     def _centre_window(self, centre: Array) -> Window:
-        side = _CELLS_PER_CROP * self._cell
-        top, left = np.clip(centre[::-1] - side / 2, 0, np.subtract(self._shape, side))
-        return self._make_window(int(top), int(left))
-
-    def _make_window(self, top: int, left: int) -> Window:
-        side = _CELLS_PER_CROP * self._cell
-        return Window(top, left, top + side, left + side)
+        return Window.from_shape(self._shape).fit_square(centre[::-1], _CELLS_PER_CROP * self._cell)
 
     def _sample_blocks(self, blocks: Array) -> Array:
         """Return a block map's value at the centre of each cell."""

@@ -21,12 +21,18 @@ from ..core.qc.decisions import (
 from ..core.qc.ledger import Status
 from ..raster.geometry.grid import Grid
 from ..report.page import Figure, Section, Table
+from .defects import name_system
 from .evidence import Pictures, format_coordinates
 
 STATUS_MARKS = {Status.FAILED: "bad", Status.REVIEW: "warn", Status.PASSED: ""}
 _MAX_ROWS = 5000
 _MAX_CITED_IDS = 8
 _DECISIONS = {CONFIRMED: phrase("confirmed"), DISMISSED: phrase("dismissed")}
+_REVIEW = phrase(
+    "The verdict follows the review: {confirmed} confirmed, {dismissed} dismissed and {undecided} left as "
+    "found."
+)
+_REDELIVERY = phrase("Defects since the last check: {fixed} fixed, {open} still open and {new} new.")
 _STATES = {
     FIXED: phrase("fixed"),
     OPEN: phrase("still open"),
@@ -40,30 +46,21 @@ def list_signatories() -> list[str]:
     return [tr("For the client"), tr("For the supplier")]
 
 
+def _is_redelivery(defects: Sequence[Defect]) -> bool:
+    """Return whether anything has changed since the last check, unlike at a first sign-off."""
+    return any(defect.is_redelivered or defect.state in (FIXED, NEW) for defect in defects)
+
+
 def summarise_review(defects: Sequence[Defect]) -> list[str]:
     """Return sentences for the head of the report, since decisions and a redelivery bear on the verdict."""
     states = Counter(defect.state for defect in defects)
     decisions = Counter(defect.decision for defect in defects if defect.state not in PAST_STATES)
     sentences = []
     if decisions[CONFIRMED] or decisions[DISMISSED]:
-        sentences.append(
-            tr(
-                "The verdict follows the review: {confirmed} confirmed, {dismissed} dismissed and "
-                "{undecided} left as found.",
-                confirmed=decisions[CONFIRMED],
-                dismissed=decisions[DISMISSED],
-                undecided=decisions[""],
-            )
-        )
-    if states[FIXED] or states[OPEN] or states[NEW]:
-        sentences.append(
-            tr(
-                "Defects since the last check: {fixed} fixed, {open} still open and {new} new.",
-                fixed=states[FIXED],
-                open=states[OPEN],
-                new=states[NEW],
-            )
-        )
+        confirmed, dismissed = decisions[CONFIRMED], decisions[DISMISSED]
+        sentences.append(tr(_REVIEW, confirmed=confirmed, dismissed=dismissed, undecided=decisions[""]))
+    if _is_redelivery(defects):
+        sentences.append(tr(_REDELIVERY, fixed=states[FIXED], open=states[OPEN], new=states[NEW]))
     return sentences
 
 
@@ -87,23 +84,21 @@ def build_defect_sections(defects: Sequence[Defect], grids: Mapping[str, Grid]) 
     headings = [tr("No. and ID"), tr("Defect"), tr("Place (x, y)"), tr("Result and review")]
     sections = []
     first = 1
+    is_redelivery = _is_redelivery(defects)
     for heading, group in groups:
         if not group:
             continue
         shown = group[:_MAX_ROWS]
-        places = [grids.get(defect.image, grids[""]) for defect in shown]
-        systems = [_name_system(grid) if defect.x is not None else "" for defect, grid in zip(shown, places)]
-        usual = [name for name, _ in Counter(filter(None, systems)).most_common(1)]
+        places = [_describe_place(defect, grids.get(defect.image, grids[""])) for defect in shown]
+        usual = [name for name, _ in Counter(system for _, system in places if system).most_common(1)]
         rows = [
             [
                 f"{number}. {defect.id}",
                 f"{defect.description}\n{defect.image}",
-                f"{format_coordinates(defect.x, defect.y, grid)}\n{'' if system in usual else system}"
-                if system
-                else "",
-                _describe_review(defect),
+                place if system in ("", *usual) else f"{place}\n{system}",
+                _describe_review(defect, is_redelivery=is_redelivery),
             ]
-            for number, (defect, grid, system) in enumerate(zip(shown, places, systems), first)
+            for number, (defect, (place, system)) in enumerate(zip(shown, places), first)
         ]
         first += len(group)
         marks = ["bad" if defect.fails else "warn" if defect.counts else "quiet" for defect in shown]
@@ -117,17 +112,20 @@ def build_defect_sections(defects: Sequence[Defect], grids: Mapping[str, Grid]) 
     return sections
 
 
-def _name_system(grid: Grid) -> str:
-    return (grid.crs_name or tr("map units")) if grid.is_georeferenced else tr("pixels")
+def _describe_place(defect: Defect, grid: Grid) -> tuple[str, str]:
+    """Return the coordinates, and what they are given in."""
+    if defect.x is None:
+        return "", ""
+    return format_coordinates(defect.x, defect.y, grid), defect.crs or name_system(grid)
 
 
-def _describe_review(defect: Defect) -> str:
+def _describe_review(defect: Defect, *, is_redelivery: bool) -> str:
     """Return the result, and below it who decided what and when."""
     results = [tr(Status.FAILED.value if defect.fails else Status.REVIEW.value)] if defect.counts else []
     if defect.decision in _DECISIONS:
         is_added = defect.decision == CONFIRMED and is_drawn(defect.place.values)
         results.append(tr("added by the reviewer") if is_added else tr(_DECISIONS[defect.decision]))
-    if defect.state in _STATES:
+    if defect.state in _STATES and (is_redelivery or defect.state != OPEN):
         results.insert(0 if defect.state in PAST_STATES else len(results), tr(_STATES[defect.state]))
     signed = join_items(*filter(None, (defect.reviewer, defect.reviewed_at.replace("T", " ", 1))))
     comment = join_with_colon(tr("Comment"), defect.comment) if defect.comment else ""

@@ -15,7 +15,8 @@ import numpy as np
 from ..exemption import Exemption
 from ..findings import Severity
 from ..language import phrase, tr
-from ..result import Result, Row, likelihood_key
+from ..result import Result, Row, likelihood_key, to_floats
+from ..scene.defects.exposure import HIGHEST_BRIGHTNESS
 from .faults import ALL_FAULTS, FAULTS, FAULTS_BY_ID, INDICATORS, Fault, find_fault
 from .requirement import Limit, Requirement
 
@@ -29,16 +30,19 @@ _CERTAIN = 0.95
 _NOT_OPTICAL = ("dead_band", "position")
 # A band that was enlarged to fit its stack has these by nature.
 _OF_COARSE_BANDS = ("blur", "upsampled", "blocking", "oversharpened")
+_UNKNOWN_WHITE = phrase("That rests on a likely value of white; give the true one as DATA_RANGE.")
 
 
 class CheckOutcome(Enum):
+    """Worst first."""
+
     BROKEN = phrase("failed")
     WARNED = phrase("to review")
     UNKNOWN = phrase("not checked")
-    MET = phrase("passed")
-    NOT_APPLICABLE = phrase("does not apply")
     DISMISSED = phrase("dismissed by the reviewer")
     WAIVED = phrase("not checked, and waived by the reviewer")
+    MET = phrase("passed")
+    NOT_APPLICABLE = phrase("does not apply")
 
     @classmethod
     def from_broken_limit(cls, limit: Limit) -> CheckOutcome:
@@ -139,15 +143,22 @@ class Measurements:
 
     @classmethod
     def from_result(cls, result: Result) -> Measurements:
+        certain_keys = {"BRIGHTNESS": HIGHEST_BRIGHTNESS} | {
+            indicator.key: fault.estimate.evidence_key
+            for fault in FAULTS
+            if fault.estimate
+            for indicator in fault.indicators
+        }
         return cls(
             result.scores,
             result.rows,
-            certain={
-                indicator.key: float(result.evidence[fault.estimate.evidence_key].max())
-                for fault in FAULTS
-                if fault.estimate and fault.estimate.evidence_key in result.evidence
-                for indicator in fault.indicators
-            },
+            certain=to_floats(
+                {
+                    key: np.fmax.reduce(result.evidence[name], axis=None)
+                    for key, name in certain_keys.items()
+                    if name in result.evidence
+                }
+            ),
             affected_bands={
                 fault.id: tuple(result.evidence[fault.bands_key].tolist())
                 for fault in FAULTS
@@ -161,24 +172,20 @@ class Measurements:
         )
 
 
-def open_ledger(requirements: Iterable[Requirement]) -> list[Check]:
-    """Return an UNKNOWN row for each requirement."""
-    return [
-        Check(find_fault(requirement.key, is_upper=requirement.limits[0].is_upper), requirement=requirement)
-        for requirement in requirements
-    ]
+def open_check(requirement: Requirement) -> Check:
+    """Return the UNKNOWN row of a requirement."""
+    return Check(
+        find_fault(requirement.key, is_upper=requirement.limits[0].is_upper), requirement=requirement
+    )
 
 
-def settle_check(check: Check, measurements: Measurements) -> Check:
-    """Judge a row by its worst band, or by the headline score if there is none by band."""
-    requirement = check.requirement
-    key = check.key
-    if requirement is None:
-        return check
+def settle_check(requirement: Requirement, measurements: Measurements) -> Check:
+    """Judge a requirement by the worst band, or by the headline score if there is none by band."""
+    check, key = open_check(requirement), requirement.key
     if measurements.is_radar and check.fault.id not in _NOT_OPTICAL:
         return replace(check, reason=tr("this is a radar image, and the check is made for optical ones"))
     if key in measurements.exemptions and key not in measurements.failures:
-        measured = settle_check(check, replace(measurements, exemptions={}))
+        measured = settle_check(requirement, replace(measurements, exemptions={}))
         return (
             measured if measured.outcome is CheckOutcome.MET else check.exempt(measurements.exemptions[key])
         )
@@ -225,7 +232,7 @@ def _allow_for_estimate(check: Check, limit: Limit, measurements: Measurements) 
     """Let only what is certain fail an image."""
     certain = measurements.certain.get(check.key, check.value)
     if certain is None or not limit.is_broken_by(certain):
-        remark = tr(check.fault.estimate.remark) if check.fault.estimate else ""
+        remark = tr(check.fault.estimate.remark) if check.fault.estimate else tr(_UNKNOWN_WHITE)
         return replace(
             check, outcome=CheckOutcome.WARNED, reason=remark, likelihood=min(check.likelihood, _CERTAIN)
         )

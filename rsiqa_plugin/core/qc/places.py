@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ntpath
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
@@ -10,7 +11,9 @@ import numpy as np
 from ..blocks import BlockGrid
 from ..numerics.arrays import Array
 from ..numerics.regions import label_components, trace_largest_components
-from ..result import Feature, Geometry, Result, Row
+from ..numerics.windows import Window
+from ..result import Feature, Geometry, Result, Row, VectorLayer
+from ..scene.defects.outlines import MAX_OUTLINES, outline_window
 from ..score import Pooling, format_bands
 from .decisions import REVIEW_FIELDS
 from .ledger import UNCHECKED, Check, decide_verdict, select_unknown, select_worst
@@ -27,14 +30,24 @@ FAULT_COLUMNS = {
     "DESCRIPTION": str,
     "X": float,
     "Y": float,
+    "CRS": str,
     **dict.fromkeys((*REVIEW_FIELDS, "CHECKSUM", "PATH", "STATE"), str),
 }
-# The measures keep at least as many for each band, so reaching it shows that there may be more.
-_MAX_POLYGONS_PER_FAULT = 200
 _MIN_OVERLAP_OF_BANDS = 0.5
 _WORST_BAND_MAPS = {score.key for score in SCORES if score.pooling is Pooling.WORST}
 
 _Box = tuple[float, float, float, float]
+
+
+def hide_folders(layer: VectorLayer) -> VectorLayer:
+    """Return a layer of faults as a list for the supplier, whose PATH is only the file's name."""
+    if not FAULT_COLUMNS.keys() <= layer.columns.keys():
+        return layer
+    rows = [
+        replace(row, values={**row.values, "PATH": ntpath.basename(row.values["PATH"])})
+        for row in layer.features
+    ]
+    return replace(layer, features=rows)
 
 
 def locate_faults(checks: Sequence[Check], result: Result, blocks: BlockGrid) -> list[Feature]:
@@ -51,9 +64,9 @@ def locate_faults(checks: Sequence[Check], result: Result, blocks: BlockGrid) ->
         polygons = _merge_bands(worst, result)
         for check in (worst, *others):
             polygons = polygons or list(_outline_faulty_blocks(check, result, blocks))
-        if len(polygons) >= _MAX_POLYGONS_PER_FAULT:
+        if len(polygons) >= MAX_OUTLINES:
             # Dismissing the places that are listed must not settle those that are not.
-            polygons[_MAX_POLYGONS_PER_FAULT - 1 :] = [cover(worst, "IS_REST")]
+            polygons[MAX_OUTLINES - 1 :] = [cover(worst, "IS_REST")]
         features += polygons or [cover(worst, "IS_WHOLE")]
     return features + ([cover(Check(UNCHECKED), "IS_WHOLE")] if select_unknown(checks) else [])
 
@@ -65,18 +78,17 @@ def outline_footprint(maps: Mapping[str, Array], blocks: BlockGrid) -> Feature:
     if len(pieces) == 1:
         return pieces[0]
     rows, columns = np.nonzero(valid if pieces else ~valid)
-    top, bottom = (float(blocks.row_edges[edge]) for edge in (rows.min(), rows.max() + 1))
-    left, right = (float(blocks.column_edges[edge]) for edge in (columns.min(), columns.max() + 1))
-    ring = [(left, top), (right, top), (right, bottom), (left, bottom), (left, top)]
-    return Feature({}, Geometry.POLYGON, ring)
+    top, bottom = blocks.row_edges[[rows.min(), rows.max() + 1]].tolist()
+    left, right = blocks.column_edges[[columns.min(), columns.max() + 1]].tolist()
+    return outline_window(Window(top, left, bottom, right), {})
 
 
 def measure_overlap(first: Feature, second: Feature) -> float:
     """Return the intersection over union of two polygons' boxes."""
-    return _compare_boxes(_find_box(first), _find_box(second))
+    return _compare_boxes(find_box(first), find_box(second))
 
 
-def _find_box(polygon: Feature) -> _Box:
+def find_box(polygon: Feature) -> _Box:
     xs, ys = zip(*polygon.points)
     return min(xs), min(ys), max(xs), max(ys)
 
@@ -105,7 +117,7 @@ def make_fault_row(check: Check) -> Row:
 def _merge_bands(check: Check, result: Result) -> list[Feature]:
     """Return the polygons that a measure tagged with this FAULT, largest first, and each place once."""
     tagged = [
-        (_find_box(feature), feature)
+        (find_box(feature), feature)
         for feature in result.features
         if feature.values.get("FAULT") == check.fault.id and feature.geometry is Geometry.POLYGON
     ]
@@ -119,15 +131,15 @@ def _merge_bands(check: Check, result: Result) -> list[Feature]:
             and all(member.values.get("BAND") != band for member in members)
         )
         place = box if box in places else next(twins, box)
-        if place not in places and len(places) == _MAX_POLYGONS_PER_FAULT:
+        if place not in places and len(places) == MAX_OUTLINES:
             break
         places.setdefault(place, []).append(feature)
     polygons = []
     for members in places.values():
         bands = sorted({member.values["BAND"] for member in members if member.values.get("BAND")})
-        bands = bands if len(bands) < len(result.rows) else []
-        own = any("BAND" in member.values for member in members)
-        merged = replace(check, bands=tuple(bands)) if own else check
+        merged = (
+            replace(check, bands=tuple(bands) if len(bands) < len(result.rows) else ()) if bands else check
+        )
         values = {**make_fault_row(merged), "BANDS": list(merged.bands)}
         if "VALUE" in members[0].values:
             values["VALUE"] = max(member.values["VALUE"] for member in members)
@@ -152,6 +164,6 @@ def _outline_regions(mask: Array, values: Array, blocks: BlockGrid) -> Iterator[
     """Yield the `values` and the polygon of each connected region of the mask, largest first."""
     labels, _ = label_components(mask)
     edges = blocks.row_edges, blocks.column_edges
-    regions = trace_largest_components(labels, np.bincount(labels.ravel()), edges, _MAX_POLYGONS_PER_FAULT)
+    regions = trace_largest_components(labels, np.bincount(labels.ravel()), edges, MAX_OUTLINES)
     for box, region, (outer, *holes) in regions:
         yield box.crop(values)[region], Feature({}, Geometry.POLYGON, outer, holes)

@@ -12,11 +12,11 @@ from ...core.language import tr
 from ...core.qc.decisions import Defect
 from ...core.qc.faults import GAP
 from ...core.qc.ledger import Check, CheckOutcome, Status
-from ...core.qc.places import make_fault_row, measure_overlap
+from ...core.qc.places import find_box, make_fault_row, measure_overlap
 from ...core.qc.tiles import find_neighbours
 from ...core.result import Feature
 from ...core.score import format_percent
-from ...inspection.defects import BLANK_ROW, describe_bounds, find_point, make_id
+from ...inspection.defects import BLANK_ROW, describe_bounds, find_point, make_id, name_crs
 from ...inspection.review import Subject
 from ...raster.geometry.gaps import Footprint, find_coverage_gaps, reproject_shape
 from ...raster.geometry.polygons import Rings, list_rings, make_box, parse_coverage
@@ -87,6 +87,7 @@ def _make_gap(check: Check, rings: Rings, crs: str) -> Defect:
     values = {**BLANK_ROW, **make_fault_row(check), **find_point(place), "LIMIT": 0.0}
     identity = (check.item,) if check.item else (describe_bounds(place), len(outer))
     values.update(ID=make_id(GAP.id, *identity), NAME=check.item, DESCRIPTION=check.reason)
+    values["CRS"] = name_crs(crs) if rings and crs else ""
     return Defect(check, make_wgs84_polygon(values, rings, crs if rings else ""), (check,))
 
 
@@ -100,7 +101,7 @@ def merge_gaps_into_holes(images: Sequence[Subject], gaps: Sequence[Defect]) -> 
     ]
     placed = [gap for gap in gaps if gap.place.points and not gap.check.item]
     places = [*(gap.place for gap in placed), *(image.defects[index].place for image, index in holes)]
-    boxes = np.array([[*np.min(place.points, axis=0), *np.max(place.points, axis=0)] for place in places])
+    boxes = np.array(list(map(find_box, places)))
     merged = {}
     for first, second in find_neighbours(boxes):
         if first < len(placed) <= second and measure_overlap(places[first], places[second]) > _MIN_OVERLAP:

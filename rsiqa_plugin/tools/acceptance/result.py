@@ -13,6 +13,7 @@ from ...core.qc.specification import Specification
 from ...core.result import Feature, Geometry, Row, VectorLayer
 from ...core.score import format_percent
 from ...core.walk import Walk
+from ...inspection.defects import name_system
 from ...inspection.engine import LATER_KEYS, SCORES
 from ...report.page import Page
 from ...results.assessment import Facts
@@ -106,26 +107,16 @@ class Acceptance(ToolResult, Reviewed):
             review=counts["REVIEW"],
             failed=counts["FAILED"],
         )
-        verdict = tr(_HEADLINES[Status[self.status]])
+        template, missing = phrase("{verdict}: {images}."), ""
         if self.coverage and self.gaps and self.coverage.missing_tiles:
-            return tr(
-                "{verdict}: {images}, and tiles of the index are missing: {count}.",
-                verdict=verdict,
-                images=images,
-                count=len(self.coverage.missing_tiles),
-            )
-        if self.coverage and self.gaps:
+            template = phrase("{verdict}: {images}, and tiles of the index are missing: {missing}.")
+            missing = str(len(self.coverage.missing_tiles))
+        elif self.coverage and self.gaps:
+            template = phrase("{verdict}: {images}, and {missing} of the ordered area is missing.")
             missing = format_percent(1 - self.coverage.fraction)
-            return tr(
-                "{verdict}: {images}, and {missing} of the ordered area is missing.",
-                verdict=verdict,
-                images=images,
-                missing=missing,
-            )
-        if self.statement and decide_verdict(self.checks) is not Status.PASSED:
+        elif self.statement and decide_verdict(self.checks) is not Status.PASSED:
             template = phrase("{verdict}: {images}, and the checkpoints do not confirm the position.")
-            return tr(template, verdict=verdict, images=images)
-        return tr("{verdict}: {images}.", verdict=verdict, images=images)
+        return tr(template, verdict=tr(_HEADLINES[Status[self.status]]), images=images, missing=missing)
 
     def page(self, walk: Walk) -> Page:
         return build_page(self)
@@ -135,7 +126,8 @@ class Acceptance(ToolResult, Reviewed):
             Feature(tile.make_row(_COLUMNS), Geometry.POLYGON, tile.compute_footprint())
             for tile in self.tiles
         )
+        systems = {tile.name: name_system(tile.summary.grid) for tile in self.tiles if tile.summary}
         return {
             "scores": make_wgs84_layer(_COLUMNS, footprints),
-            "faults": make_wgs84_layer({"NAME": str, **FAULT_COLUMNS}, self.list_fault_rows()),
+            "faults": make_wgs84_layer({"NAME": str, **FAULT_COLUMNS}, self.list_fault_rows(systems)),
         }

@@ -19,6 +19,7 @@ from ...core.scene.subject import SceneTile, Settings
 from ...core.score import Better, Pooling, Score
 from ...core.walk import Walk
 from ...inspection.engine import measure_scene, open_for_inspection
+from ...inspection.sensor import is_declared_radar
 from ...raster.geometry.area import AreaMask
 from ...raster.geometry.extent_share import compute_share_in_grid
 from ...raster.read.days import read_day
@@ -33,6 +34,8 @@ CLEAR = Score(
     phrase("The share of the area that is free of cloud, haze, shadow and NoData."),
     pooling=Pooling.WORST,
 )
+# The standard specification stops an image under this.
+_MIN_BRIGHTNESS = 55
 
 
 class _ClearGround(CloudCover):
@@ -57,7 +60,7 @@ class _ClearGround(CloudCover):
 
 
 class _Exposure(Tone):
-    """Only the rank reads it, so it has nothing to tell the user."""
+    """Only the rank and the pictures read it, so it has nothing to tell the user."""
 
     @classmethod
     def notes(cls, result: Result) -> list[str]:
@@ -73,6 +76,20 @@ class SceneScores:
     day: str = ""
     """From the metadata. The journal may serve a raster under another name, so a name's day is not kept."""
     misses_area: bool = False
+
+    @property
+    def is_dark(self) -> bool:
+        """QUALITY does not fall with the light, so a nearly black frame can score well."""
+        brightness = self.measurements.scores.get("BRIGHTNESS")
+        is_judged = "BRIGHTNESS" not in self.measurements.exemptions
+        return is_judged and brightness is not None and brightness < _MIN_BRIGHTNESS
+
+    @property
+    def usability(self) -> float:
+        """The clear fraction times the quality. Open water has no quality, and loses nothing by it."""
+        scores = self.measurements.scores
+        quality = 1 if "QUALITY" in self.measurements.exemptions else scores.get("QUALITY")
+        return (scores[CLEAR.key] or 0) * (quality or 0)
 
 
 @dataclass(frozen=True)
@@ -93,19 +110,17 @@ class ScoringJob(Job[SceneScores]):
             raster = restrict_to_area(raster, self.area)
             result = measure_scene(raster, _MEASURES, settings, self.data_range, walk, preview=False)
         except DataError as error:
+            is_outside = error.cause in ("no_overlap", "no_valid_pixels")
             # A frame with no georeferencing may well show the area.
-            if (
-                self.area
-                and raster.grid.is_georeferenced
-                and error.cause in ("no_overlap", "no_valid_pixels")
-            ):
+            if self.area and raster.grid.is_georeferenced and is_outside:
                 return SceneScores(Measurements({CLEAR.key: 0.0}), read_day(raster), misses_area=True), []
             raise
         scores = dict(result.scores)
         if self.area:
             scores[CLEAR.key] = (scores[CLEAR.key] or 0) * compute_share_in_grid(self.area, raster.grid)
-        judged = Result(scores, evidence=result.evidence)
-        measurements = Measurements(scores, exemptions=Quality.exemptions(judged) | Tone.exemptions(judged))
+        measured = Result(scores, evidence=result.evidence)
+        exemptions = Quality.exemptions(measured) | Tone.exemptions(measured)
+        measurements = Measurements(scores, exemptions=exemptions, is_radar=is_declared_radar(raster))
         return SceneScores(measurements, read_day(raster)), list(result.notes)
 
 

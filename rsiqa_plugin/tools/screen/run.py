@@ -5,9 +5,10 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
+from typing import NamedTuple
 
-from ...batch.job import Job, Outcome, Ring, make_wgs84_layer
+from ...batch.job import Job, Outcome, make_wgs84_layer
 from ...batch.runner import Selection, run_batch
 from ...core.errors import ParameterError
 from ...core.language import join_sentences, tr
@@ -22,7 +23,7 @@ from ...core.walk import Walk, cancellable, scale_progress
 from ...raster.geometry.extent_share import unite_area
 from ...raster.masks.mask import check_mask
 from ...raster.open.dataset import list_dataset_files, open_dataset
-from ...raster.open.vectors import read_area
+from ...raster.open.vectors import as_area, list_paths
 from ...raster.paths import make_absolute
 from ...raster.read.days import find_named_day
 from ...raster.source import Area, Masking, SourceLike, as_source
@@ -32,7 +33,16 @@ from ...results.document import JudgedImage
 from ...results.interface import ToolResult
 from .job import CLEAR, COVER_KEYS, SceneScores, ScoringJob
 from .page import build_page
-from .verdicts import FAILED, OBSCURED_KEY, PASSED, SKIPPED, VERDICT_LABELS, judge_checks, list_checks
+from .verdicts import (
+    FAILED,
+    OBSCURED_KEY,
+    PASSED,
+    SKIPPED,
+    VERDICT_LABELS,
+    explain_verdict,
+    judge_checks,
+    list_checks,
+)
 
 MAX_CLOUD = 0.3
 
@@ -51,8 +61,13 @@ _COLUMNS = {
     "RANK": int,
     **dict.fromkeys(COVER_KEYS, float),
 }
-# The standard specification fails an image under this.
-_MIN_BRIGHTNESS = 42
+
+
+class ScreenedRaster(NamedTuple):
+    row: Row
+    checks: list[Check]
+    job: Job[SceneScores]
+    outcome: Outcome[SceneScores]
 
 
 @dataclass(frozen=True)
@@ -72,12 +87,8 @@ class Screening(ToolResult):
         On the run, and on the files that have no row. A raster's own notes are in its row, as NOTES.
     """
 
-    rows: list[Row]
+    rasters: list[ScreenedRaster]
     notes: list[str]
-    checks: list[list[Check]]
-    """The ledger of each row."""
-    footprints: list[Ring]
-    jobs: list[Job[SceneScores]]
     area: Area | None
     requirements: list[Requirement]
     subject: str
@@ -85,9 +96,13 @@ class Screening(ToolResult):
     files: list[str]
     """Every local file that was read."""
 
+    @cached_property
+    def rows(self) -> list[Row]:
+        return [raster.row for raster in self.rasters]
+
     @property
     def status(self) -> str:
-        return decide_verdict(check for checks in self.checks for check in checks).name
+        return decide_verdict(check for raster in self.rasters for check in raster.checks).name
 
     @property
     def counts(self) -> dict[str, int]:
@@ -108,14 +123,14 @@ class Screening(ToolResult):
         keys = [key for key, kind in _COLUMNS.items() if kind is not str]
         return [
             JudgedImage(str(row["NAME"]), str(row["PATH"]), {key: row[key] for key in keys}, checks)
-            for row, checks in zip(self.rows, self.checks)
+            for row, checks, _, _ in self.rasters
         ]
 
     def page(self, walk: Walk) -> Page:
         return build_page(self, walk)
 
     def layers(self) -> dict[str, VectorLayer]:
-        polygons = (Feature(row, Geometry.POLYGON, ring) for row, ring in zip(self.rows, self.footprints))
+        polygons = (Feature(each.row, Geometry.POLYGON, each.outcome.footprint) for each in self.rasters)
         return {"scores": make_wgs84_layer(_COLUMNS, polygons)}
 
 
@@ -175,9 +190,7 @@ def screen(
     walk = scale_progress(walk or Walk(), 0, 1)
     masking = masking or Masking()
     check_data_range(data_range)
-    area_files = [] if area is None or isinstance(area, Area) else [os.path.abspath(area)]
-    area = read_area(area, "AREA") if area is not None and not isinstance(area, Area) else area
-    masking = replace(masking, area=area or masking.area)
+    masking = replace(masking, area=as_area(area, "AREA") or masking.area)
     for name, share in (("MAX_CLOUD", max_cloud), ("MIN_CLEAR", min_clear)):
         if share is not None and not 0 <= share <= 1:
             raise ParameterError(
@@ -218,9 +231,11 @@ def screen(
             join_sentences(message, *(entry.reason for entry in inventory.unchecked)), cause="no_rasters"
         )
 
-    screened = [(_make_row(job, outcome, requirements), job, outcome) for job, outcome in batch.items]
-    _rank_rows([(row, outcome.result) for row, _, outcome in screened if outcome.result])
-    screened.sort(key=lambda item: _order_row(item[0]))
+    screened = [_screen_raster(job, outcome, requirements) for job, outcome in batch.items]
+    _rank_rasters([raster for raster in screened if raster.outcome.result])
+    screened.sort(
+        key=lambda raster: (list(VERDICT_LABELS).index(raster.row["VERDICT"]), raster.row["QUALITY"] or 0)
+    )
     settings = [
         *selection.settings,
         ("MIN_QUALITY", format_optional(min_quality)),
@@ -233,64 +248,40 @@ def screen(
         *describe_masking(masking),
     ]
     return Screening(
-        rows=[row for row, _, _ in screened],
+        rasters=screened,
         notes=[*batch.run_notes, *inventory.notes, *batch.file_notes],
-        checks=[list_checks(outcome, requirements) for _, _, outcome in screened],
-        footprints=[outcome.footprint for _, _, outcome in screened],
-        jobs=[job for _, job, _ in screened],
         area=masking.area,
         requirements=requirements,
         subject=selection.make_title(len(screened)),
         settings=settings,
-        files=[*mask_files, *area_files, *batch.files],
+        files=[*mask_files, *list_paths(area), *batch.files],
     )
 
 
-def _make_row(job: Job[SceneScores], outcome: Outcome[SceneScores], requirements: list[Requirement]) -> Row:
+def _screen_raster(
+    job: Job[SceneScores], outcome: Outcome[SceneScores], requirements: list[Requirement]
+) -> ScreenedRaster:
     scene = outcome.result or SceneScores()
-    verdict, reason = judge_checks(list_checks(outcome, requirements))
-    return {
+    checks = list_checks(outcome, requirements)
+    row = {
         **{key: scene.measurements.scores.get(key) for key in _COLUMNS},
         "NAME": job.source.label,
-        "VERDICT": verdict,
-        "REASON": reason,
+        "VERDICT": judge_checks(checks),
+        "REASON": explain_verdict(checks, in_words=False),
         "PATH": job.source.public_path,
         "NOTES": join_sentences(*outcome.notes),
         "DATE": scene.day or find_named_day(job.source) or None,
     }
+    return ScreenedRaster(row, checks, job, outcome)
 
 
-def _compute_usability(scene: SceneScores) -> float:
-    """Return the clear fraction times the quality. Open water has no quality, and loses nothing by it."""
-    scores = scene.measurements.scores
-    quality = 1 if "QUALITY" in scene.measurements.exemptions else scores.get("QUALITY")
-    return (scores[CLEAR.key] or 0) * (quality or 0)
-
-
-def _is_dark(scene: SceneScores) -> bool:
-    """QUALITY does not fall with the light, so a nearly black frame can score well."""
-    brightness = scene.measurements.scores.get("BRIGHTNESS")
-    is_judged = "BRIGHTNESS" not in scene.measurements.exemptions
-    return is_judged and brightness is not None and brightness < _MIN_BRIGHTNESS
-
-
-def _rank_rows(scenes: list[tuple[Row, SceneScores]]) -> None:
+def _rank_rasters(rasters: list[ScreenedRaster]) -> None:
     """Fill in RANK: dark frames last, passed rasters first, and among equals the clearer, then the newer."""
 
-    def get_merit(item: tuple[Row, SceneScores]) -> tuple[bool, bool, float, float, str]:
-        row, scene = item
+    def get_merit(raster: ScreenedRaster) -> tuple[bool, bool, float, float, str]:
+        row, scene = raster.row, raster.outcome.result or SceneScores()
         is_passed = row["VERDICT"] == PASSED
-        return (
-            not _is_dark(scene),
-            is_passed,
-            _compute_usability(scene),
-            row[CLEAR.key] or 0,
-            row["DATE"] or "",
-        )
+        return not scene.is_dark, is_passed, scene.usability, row[CLEAR.key] or 0, row["DATE"] or ""
 
-    for rank, (row, _) in enumerate(sorted(scenes, key=get_merit, reverse=True), 1):
-        row["RANK"] = rank
-
-
-def _order_row(row: Row) -> tuple[int, float]:
-    return list(VERDICT_LABELS).index(row["VERDICT"]), row["QUALITY"] or 0
+    for rank, raster in enumerate(sorted(rasters, key=get_merit, reverse=True), 1):
+        raster.row["RANK"] = rank

@@ -25,7 +25,7 @@ from ...score import Better, Pooling, Score
 from ...walk import stop_if_cancelled
 from ..scene_map import Cover
 from ..subject import Band, Scene, SceneTile
-from .holes import compute_block_fractions, outline_cells
+from .outlines import compute_block_fractions, outline_cells
 
 # Steps between neighbouring pixels are in grey ranges. Of those between random values, 36 % are this high.
 _GARBAGE_STEP = 0.4
@@ -193,12 +193,9 @@ def _mask_exchanges(tile: SceneTile, bands: list[Band], total_steps: list[Array]
             for offset in (-1, 0, 1, 2):
                 keep &= tile.valid[rows + offset * down, columns + offset * across]
         rows, columns = rows[keep], columns[keep]
-        before, after = (
-            tile.stored.pixels.values[positions, rows + offset * down, columns + offset * across].astype(
-                float
-            )
-            for offset in (0, 1)
-        )
+        values = tile.stored.pixels.values
+        before = values[positions, rows, columns].astype(float)
+        after = values[positions, rows + down, columns + across].astype(float)
         residue = np.abs(np.sort(before, axis=0) - np.sort(after, axis=0)).sum(axis=0)
         marks[rows, columns] |= residue < _MAX_EXCHANGE_RESIDUE * np.abs(before - after).sum(axis=0)
     return marks
