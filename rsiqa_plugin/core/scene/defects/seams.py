@@ -474,8 +474,9 @@ class Seams(Measure[Scene, SceneTile, _Part]):
         cell = self._cell
         valid = np.isfinite(images).any(axis=0)
         shorter_side = min(valid.any(axis=0).sum(), valid.any(axis=1).sum())
-        bands = self.subject.bands
-        likelihoods = predict_seams(images[[bands.index(band) for band in select_display_bands(bands)]])
+        by_number = {band.number: image for band, image in zip(self.subject.bands, images)}
+        shown = select_display_bands(self.subject.bands)
+        likelihoods = predict_seams(np.array([by_number[band.number] for band in shown]))
         seams = []
         for axis, planes in enumerate((images, np.ascontiguousarray(images.swapaxes(1, 2)))):
             to_xy = slice(None, None, -1 if axis else 1)
