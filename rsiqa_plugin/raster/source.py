@@ -9,7 +9,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, Union
 from urllib.parse import unquote
 
@@ -132,6 +132,8 @@ class Area:
 
     polygons: tuple[bytes | str, ...]
     crs: str = ""
+    files: tuple[str, ...] = field(default=(), compare=False, repr=False)
+    """The file that they were read from, which no output may replace."""
 
 
 @dataclass(frozen=True)

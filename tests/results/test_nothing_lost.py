@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from osgeo import gdal, ogr
 
-from rsiqa_plugin import assess_wnss
+from rsiqa_plugin import Masking, assess_wnss
 from rsiqa_plugin.core.result import Feature, VectorLayer
 from rsiqa_plugin.raster.write.columns import check_no_added_columns
 from rsiqa_plugin.raster.write.staging import Staging
@@ -15,7 +15,7 @@ from rsiqa_plugin.raster.write.vector import write_vector
 from rsiqa_plugin.results.export import write_layer, write_report
 from tests.raster.test_staging import raises_write_error
 from tests.support.disks import contents
-from tests.support.rasters import scene, write
+from tests.support.rasters import box, scene, write
 
 SCHEMAS = json.loads((Path(__file__).parents[1] / "released/format2/interface.json").read_text())["schemas"]
 
@@ -109,3 +109,11 @@ def test_a_layer_of_a_geopackage_can_be_named(assessment, tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["site.gpkg"]
     package = ogr.Open(str(tmp_path / "site.gpkg"))
     assert package.GetLayerByName("blocks").GetFeatureCount() == 4
+
+
+def test_the_file_of_the_area_is_never_replaced(tmp_path):
+    area = tmp_path / "area.csv"
+    area.write_text(f'WKT,name\n"{box(0, 0, 100, 100)}",field\n')
+    result = assess_wnss(write(tmp_path / "a.tif", scene(128, 128)), masking=Masking(area), preview=False)
+    with raises_write_error("output_is_input"):
+        write_layer(result, area)

@@ -140,7 +140,7 @@ def read_area(path: str | os.PathLike[str], name: str) -> Area:
     except (GdalError, TypeError):
         message = tr("{name} cannot be opened; choose a layer of polygons.", name=name)
         raise ReadError(message, cause="cannot_open", name=name) from None
-    return Area(tuple(filter(None, layer.shapes)), layer.crs)
+    return Area(tuple(filter(None, layer.shapes)), layer.crs, (os.path.abspath(file),))
 
 
 def as_area(area: Area | str | os.PathLike[str] | None, name: str) -> Area | None:

@@ -110,8 +110,9 @@ class Raster:
 
     @property
     def paths(self) -> tuple[str, ...]:
-        """Every local file that the raster and its mask are read from."""
-        return (*self.file.paths, *self.mask.paths) if self.mask else self.file.paths
+        """Every local file that the raster, its mask and its area are read from."""
+        area = self.masking.area
+        return (*self.file.paths, *(self.mask.paths if self.mask else ()), *(area.files if area else ()))
 
     @property
     def view(self) -> View:
