@@ -14,6 +14,7 @@ from typing import Any
 from osgeo import gdal, ogr, osr
 
 from ...core.language import tr
+from ...core.qc.places import hide_folders
 from ...core.result import Feature, Geometry, VectorLayer
 from ..open.calls import GdalError, call_gdal, close_dataset, open_with_gdal
 from ..open.vectors import open_layers
@@ -146,6 +147,8 @@ def write_vector(
     """
     layer = keep_reviews(layer, replaces, table.name if table else "")
     driver = _find_driver(path)
+    if driver.ShortName in ("CSV", "XLSX", "ODS"):
+        layer = hide_folders(layer)
     with convert_write_errors(path):
         try:
             count = _write_dataset(path, driver, layer, table)

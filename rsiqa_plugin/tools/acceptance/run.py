@@ -37,6 +37,7 @@ from .job import AcceptanceJob, TileInspection
 from .neighbours import compare_neighbours
 from .position import compare_positions
 from .result import Acceptance
+from .rims import excuse_rims
 from .tile import Tile
 from .tile_index import match_files, read_tile_index
 
@@ -184,6 +185,7 @@ def accept(
         for tile in tiles:
             tile.checks.append(named.check_tile(tile))
     covered = measure_coverage(tiles, area, named.list_missing(tiles) if named else ()) if area else None
+    excuse_rims(tiles, covered)
     survey, statement = check_checkpoints(residuals, limits, tiles) if residuals else (None, "")
     checks, defects, gaps, review_notes = _review(tiles, covered, survey, earlier)
     notes += review_notes
