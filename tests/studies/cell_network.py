@@ -1,6 +1,4 @@
-"""PyTorch's side of `core/scene/cell_network.py`, and its training. Only `make fit` imports this."""
-
-import time
+"""PyTorch's side of `core/scene/cell_network.py`. Only `make fit` imports this."""
 
 import numpy as np
 import torch
@@ -11,11 +9,6 @@ from rsiqa_plugin.core.scene.cell_network import CONTEXT_SIDE
 
 from .probes import make_cell_probe, name_probe_outputs
 from .torch_layers import Layer, save_layers
-
-_RATE, _DECAY = 0.005, 0.05
-# The noise of batch norm in small batches hides an image's own level, so the last steps use fixed statistics.
-_FIXED_NORM_SHARE = 0.25
-_REPORT_STEPS = 2500
 
 
 def _sum_context(features):
@@ -50,54 +43,8 @@ class CellNetwork(nn.Module):
             joined = layer(torch.cat([finer, functional.interpolate(joined, scale_factor=2)], 1))
         return self.output(joined)
 
-
-def save_network(network, path):
-    save_layers(network, path)
-    with torch.no_grad():
-        logits = network(torch.from_numpy(make_cell_probe(network.fine1.convolution.in_channels)[None]))[0]
-    np.savetxt(name_probe_outputs(path), logits[:, ::3, ::3].flatten(1).T, "%.3f")
-
-
-def _view_as_matrix(filters):
-    return filters.permute(0, 2, 3, 1).view(len(filters), -1)
-
-
-def fit(network, draw_batch, compute_loss, steps, path):
-    """Train on lists of (inputs, labels) from `draw_batch`, and write the weights now and then."""
-    torch.set_num_threads(1)
-    torch.set_flush_denormal(True)
-    network.to(memory_format=torch.channels_last)
-    hidden = [layer for layer in network.children() if layer.norm]
-    for layer in hidden:
-        layer.norm.momentum = 0.02
-    # Muon needs far fewer steps than AdamW, but takes only matrices.
-    filters = [layer.convolution.weight for layer in hidden]
-    matrices = [_view_as_matrix(each.detach()) for each in filters]
-    others = [each for layer in hidden for each in layer.norm.parameters()] + [*network.output.parameters()]
-    optimisers = (
-        torch.optim.Muon(matrices, _RATE, _DECAY, adjust_lr_fn="match_rms_adamw"),
-        torch.optim.AdamW(others, _RATE, weight_decay=0, fused=True),
-    )
-    has_bfloat16 = torch.cpu.get_capabilities().get("avx512_bf16", False)
-    start, losses = time.process_time(), []
-    for step in range(1, steps + 1):
-        network.train(step < (1 - _FIXED_NORM_SHARE) * steps)
-        inputs, labels = (
-            torch.from_numpy(np.array([each.transpose(1, 2, 0) for each in arrays])).permute(0, 3, 1, 2)
-            for arrays in zip(*draw_batch())
-        )
-        with torch.autocast("cpu", enabled=has_bfloat16):
-            logits = network(inputs)
-        loss = compute_loss(logits.float(), labels)
-        network.zero_grad()
-        loss.backward()
-        for matrix, each in zip(matrices, filters):
-            matrix.grad = _view_as_matrix(each.grad)
-        for optimiser in optimisers:
-            optimiser.param_groups[0]["lr"] = _RATE * min(step / 100, 1 - step / steps)
-            optimiser.step()
-        losses.append(loss.item())
-        if step % _REPORT_STEPS == 0 or step == steps:
-            recent = np.mean(losses[-_REPORT_STEPS:])
-            print(f"step {step}: loss {recent:.4f}, {time.process_time() - start:.0f} s", flush=True)
-            save_network(network, path)
+    def save(self, path):
+        save_layers(self, path)
+        with torch.no_grad():
+            logits = self(torch.from_numpy(make_cell_probe(self.fine1.convolution.in_channels)[None]))[0]
+        np.savetxt(name_probe_outputs(path), logits[:, ::3, ::3].flatten(1).T, "%.3f")

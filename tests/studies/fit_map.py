@@ -5,8 +5,9 @@ from torch.nn import functional
 
 from rsiqa_plugin.core.scene.map_network import MAP_WEIGHTS_PATH
 
-from .cell_network import CellNetwork, fit
+from .cell_network import CellNetwork
 from .map_examples import Examples
+from .torch_layers import fit
 
 STEPS, BATCH, HARD_EXAMPLES = 60_000, 32, 8
 # In the order of the outputs.

@@ -5,8 +5,9 @@ from torch.nn import functional
 
 from rsiqa_plugin.core.scene.defects.seam_network import SEAM_WEIGHTS_PATH
 
-from .cell_network import CellNetwork, fit
+from .cell_network import CellNetwork
 from .seam_examples import Examples
+from .torch_layers import fit
 
 STEPS, BATCH = 40_000, 32
 # About the share of the cells that a seam crosses.
