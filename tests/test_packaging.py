@@ -86,7 +86,7 @@ def test_every_tool_runs_with_only_what_qgis_ships(repository, tmp_path, method,
     process.environment["LC_ALL"] = "zh_CN.UTF-8"
     write_pan_pair(tmp_path)
     # The manual's examples already run every tool with matplotlib.
-    for tool in ["wnss"] if matplotlib else TOOLS:
+    for tool in ["edgeresponse"] if matplotlib else TOOLS:
         (tmp_path / tool).mkdir()
         outputs = outputs_of(tool, tmp_path / tool)
         process.run(f"rsiqa:{tool}", {**inputs_of(tool, tmp_path), **outputs})
@@ -94,7 +94,7 @@ def test_every_tool_runs_with_only_what_qgis_ships(repository, tmp_path, method,
         if "OUTPUT_HTML" in outputs:
             page = outputs["OUTPUT_HTML"].read_text(encoding="utf-8")
             # These have no chart that matplotlib draws.
-            if tool not in ("inspect", "accept", "readfigure", "coloursimilarity"):
+            if tool not in ("inspect", "accept", "readfigure", "coloursimilarity", "wnss"):
                 assert ("<svg" in page) == matplotlib
                 assert ("安装 matplotlib" in page) != matplotlib
 

@@ -24,8 +24,15 @@ _MIN_BYTES = 64 * 2**20
 _MEMORY_PER_PROCESS = 1.5 * 2**30
 _USUAL_MEMORY = 8 * 2**30
 _PROGRAM = "from rsiqa_plugin.batch.workers import serve; serve()"
-# By default glibc returns large temporaries to the system, and each next one is paged in again.
-_ALLOCATOR = {"MALLOC_MMAP_THRESHOLD_": str(32 * 2**20), "MALLOC_TRIM_THRESHOLD_": str(64 * 2**20)}
+_TUNING = {
+    # By default glibc returns large temporaries to the system, and each next one is paged in again.
+    "MALLOC_MMAP_THRESHOLD_": str(32 * 2**20),
+    "MALLOC_TRIM_THRESHOLD_": str(64 * 2**20),
+    # Before 1.25, numpy wraps each of its functions in another.
+    "NUMPY_EXPERIMENTAL_ARRAY_FUNCTION": "0",
+}
+# A smaller file is done before its progress would show.
+_MIN_REPORTED_BYTES = 2 * 2**20
 
 
 def count_processes(jobs: Sequence[Job[ResultT]], cores: int) -> int:
@@ -34,11 +41,14 @@ def count_processes(jobs: Sequence[Job[ResultT]], cores: int) -> int:
     if not all(os.path.isabs(path) and os.path.isfile(path) for path in paths):
         return 1
     memory = find_memory_size() or _USUAL_MEMORY
-    size = 0
-    with suppress(OSError):
-        size = sum(os.path.getsize(job.source.path) for job in jobs)
-    worth = max(len(jobs) // _MIN_JOBS, size // _MIN_BYTES)
+    worth = max(len(jobs) // _MIN_JOBS, _measure_files(jobs) // _MIN_BYTES)
     return max(min(cores, len(jobs), worth, int(memory / _MEMORY_PER_PROCESS)), 1)
+
+
+def _measure_files(jobs: Sequence[Job[ResultT]]) -> int:
+    with suppress(OSError):
+        return sum(os.path.getsize(job.source.path) for job in jobs)
+    return 0
 
 
 def _find_python() -> Path:
@@ -63,7 +73,7 @@ class Worker:
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
             encoding="ascii",
-            env={**_ALLOCATOR, **os.environ, **export_settings(), "OPENBLAS_NUM_THREADS": "1"},
+            env={**_TUNING, **os.environ, **export_settings(), "OPENBLAS_NUM_THREADS": "1"},
             creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
         )
 
@@ -98,10 +108,12 @@ def serve() -> None:
     # Whatever a library prints must not get among the replies.
     with os.fdopen(os.dup(1), "w") as replies:
         os.dup2(2, 1)
+
+        def reply(record: object) -> None:
+            print(to_json(record), file=replies, flush=True)
+
         for line in sys.stdin:
             job, language, threads, window = from_json(line)
             set_language(language)
-            outcome = job.run(
-                Walk(lambda share: print(to_json(share), file=replies, flush=True), threads, window)
-            )
-            print(to_json(outcome), file=replies, flush=True)
+            is_large = _measure_files([job]) >= _MIN_REPORTED_BYTES
+            reply(job.run(Walk(reply if is_large else None, threads, window)))

@@ -57,9 +57,9 @@ class BlockGrid:
 
     def clip_edges(self, window: Window, blocks: Window) -> tuple[Array, Array]:
         """Return the edges of these blocks, clipped to a window of pixels and counted from its corner."""
-        rows = self.row_edges[blocks.top : blocks.bottom + 1] - window.top
-        columns = self.column_edges[blocks.left : blocks.right + 1] - window.left
-        return rows.clip(0, window.height), columns.clip(0, window.width)
+        rows = np.maximum(self.row_edges[blocks.top : blocks.bottom + 1] - window.top, 0)
+        columns = np.maximum(self.column_edges[blocks.left : blocks.right + 1] - window.left, 0)
+        return np.minimum(rows, window.height), np.minimum(columns, window.width)
 
 
 class BlockCanvas:

@@ -35,7 +35,7 @@ _thread_state = threading.local()
 
 # Once glibc has freed a block this large, it reuses freed memory up to twice that size. Until then it
 # returns each window's temporaries to the system, and a tenth of the time goes on getting them back.
-np.empty(20 * 2**20, np.uint8)
+np.empty(31 * 2**20, np.uint8)
 
 
 def count_cores() -> int:
@@ -103,6 +103,9 @@ def cancellable(tool: Tool) -> Tool:
 def run_tasks(walk: Walk, work: Callable[[Task], Output], tasks: Sequence[Task]) -> Iterator[Output]:
     """Yield `work(task)` for each task in order, with only a few results waiting at a time."""
     threads = max(walk.threads or count_threads(), 1)
+    if threads == 1 and walk.progress is None:  # the caller has nothing to do meanwhile
+        yield from map(work, tasks)
+        return
     report_progress(walk, 0.0)
     pending: deque[Future[Output]] = deque()
     cancelled = threading.Event()

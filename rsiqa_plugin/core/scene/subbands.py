@@ -5,6 +5,8 @@ Invalid pixels are inpainted from nearby valid ones, so that the boundary of NoD
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, cast
 
@@ -13,7 +15,7 @@ from numpy.typing import DTypeLike
 
 from ..numerics.arrays import Array, Pixels, simplify_mask
 from ..numerics.wavelet import LEVELS, Level, Transform, Wavelet
-from ..numerics.windows import Shape, Window, mirror_indexes, sum_2x2
+from ..numerics.windows import Shape, Window, crop_padded, sum_2x2
 
 _PYRAMID_LEVELS = 5
 _PYRAMID_CELL = 2**_PYRAMID_LEVELS
@@ -38,6 +40,16 @@ FLOAT64_ROUNDING = 1e-8
 def _find_inpainting_extent(window: Window, bounds: Window) -> Window:
     """Return the extent to inpaint so that `window` comes out as it would from the whole band."""
     return window.grow(_INPAINTING_MARGIN).snap(_PYRAMID_CELL).intersect(bounds)
+
+
+def _find_gaps(valid: Array) -> Iterator[Window]:
+    """Yield extents to inpaint, which hold all the invalid pixels and share no row."""
+    rows = np.flatnonzero(~valid.all(axis=1))
+    for run in np.split(rows, np.flatnonzero(np.diff(rows) > 2 * (_INPAINTING_MARGIN + _PYRAMID_CELL)) + 1):
+        if run.size:
+            columns = np.flatnonzero(~valid[run[0] : run[-1] + 1].all(axis=0))
+            gaps = Window(run[0], columns[0], run[-1] + 1, columns[-1] + 1)
+            yield _find_inpainting_extent(gaps, Window.from_shape(valid.shape))
 
 
 def _inpaint(plane: Array, valid: Array) -> Array:
@@ -74,12 +86,14 @@ def _sum_3x3(plane: Array) -> Array:
 
 def _upsample(plane: Array) -> Array:
     """Upsample bilinearly by two."""
-    for _ in range(2):  # each pass transposes the plane and doubles its rows
-        padded = np.pad(plane.T, ((1, 1), (0, 0)), mode="edge")
-        near = 0.75 * padded[1:-1]
-        plane = np.empty((2 * len(near), near.shape[1]), plane.dtype)
-        np.add(near, 0.25 * padded[:-2], out=plane[0::2])
-        np.add(near, 0.25 * padded[2:], out=plane[1::2])
+    height, width = plane.shape
+    for axis, shape in (1, (height, 2 * width)), (0, (2 * height, 2 * width)):
+        doubled = np.empty(shape, plane.dtype)
+        near, far, out = (array.swapaxes(0, axis) for array in (0.75 * plane, 0.25 * plane, doubled))
+        np.add(near[1:], far[:-1], out=out[2::2])
+        np.add(near[:-1], far[1:], out=out[1:-1:2])
+        out[0], out[-1] = near[0] + far[0], near[-1] + far[-1]
+        plane = doubled
     return plane
 
 
@@ -114,7 +128,10 @@ class GreyLevels(NamedTuple):
         with np.errstate(over="ignore", invalid="ignore"):
             plane = np.subtract(values, self.centre, dtype=exact).astype(precision, copy=False)
             plane *= self.gain
-        return plane if pixels.valid is None else _inpaint(plane, pixels.valid)
+        if pixels.valid is not None:
+            for part in _find_gaps(pixels.valid):
+                part.crop(plane)[...] = _inpaint(part.crop(plane), part.crop(pixels.valid))
+        return plane
 
 
 def find_subband_extent(wavelet: Wavelet, shape: Shape, window: Window, *, has_gaps: bool) -> Window:
@@ -178,12 +195,14 @@ class Subbands:
             return None
         cell = 2**level
         offset = self.wavelet.offsets[level - 1]
-        valid = self._valid_counts[level - 1] >= share * cell * cell
-        for axis in (0, 1):
-            cells = np.arange(coefficients[axis], coefficients[axis + 2]) - offset
-            cells = mirror_indexes(cells, -(-self.shape[axis] // cell)) - self.extent[axis] // cell
-            valid = valid.take(cells, axis=axis, mode="clip")
-        return valid
+        cells, shape = (
+            coefficients.shift(-offset, -offset),
+            Window.from_shape(self.shape).to_blocks(cell).shape,
+        )
+        counts = crop_padded(
+            self._valid_counts[level - 1], self.extent.to_blocks(cell), cells, shape, "symmetric"
+        )
+        return simplify_mask(counts >= math.ceil(share * cell * cell))
 
     def cut_blocks(self, level: Level, row_edges: Array, column_edges: Array) -> BlockCoefficients:
         """Return the coefficients of `level` that lie in the blocks with these pixel edges."""

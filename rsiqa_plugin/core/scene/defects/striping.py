@@ -129,8 +129,9 @@ def _find_candidate_slopes(steps: Array) -> list[float]:
     across = transform_columns(steps.T[None], width, frequencies[-1] + 1)[:, frequencies[0] :]
     length = height * _SLOPE_OVERSAMPLING
     spectrum = transform_columns(across.swapaxes(1, 2), length, length)
-    rays = np.einsum("pij,pij->ij", spectrum, spectrum).take(indexes) + np.float32(1e-12)
-    ratios = rays / compute_median(rays[:, ::8])[:, None]
+    ratios = np.einsum("pij,pij->ij", spectrum, spectrum).take(indexes)
+    ratios += np.float32(1e-12)
+    ratios /= compute_median(ratios[:, ::8])[:, None]
     broad = np.log(1 + ratios).mean(axis=0)
     sums = np.pad(broad, (_RIDGE_RADIUS + 1, _RIDGE_RADIUS), "reflect").cumsum(dtype=float)
     broad -= (sums[-len(broad) :] - sums[: len(broad)]) / (2 * _RIDGE_RADIUS + 1)
@@ -168,18 +169,19 @@ def _compute_profiles(steps: Array) -> Array | None:
     Smooth ground gets the most weight.
     """
     runs = steps[: len(steps) // _RUN * _RUN].reshape(-1, _RUN, steps.shape[1])
-    means = np.einsum("ijk->ik", runs) / _RUN
+    means = runs.sum(axis=1) / _RUN
     valid = ~np.isnan(means)
     counts = valid.sum(axis=0, dtype=np.int16)
-    is_long = counts >= max(_MIN_LENGTH, 0.4 * len(steps)) / _RUN
-    if np.count_nonzero(is_long) < _MIN_LENGTH:
+    lines = np.flatnonzero(counts >= max(_MIN_LENGTH, 0.4 * len(steps)) / _RUN)
+    if len(lines) < _MIN_LENGTH:
         return None
     variances = np.einsum("ijk,ijk->ik", runs, runs) / _RUN - means**2
-    valid, means, variances = (plane.compress(is_long, axis=1) for plane in (valid, means, variances))
+    long = slice(lines[0], lines[-1] + 1) if lines[-1] - lines[0] < len(lines) else lines
+    valid, means, variances = (plane[:, long].copy() for plane in (valid, means, variances))
     means[~valid] = 0
     variances = np.fmax(variances, 0) + _MIN_VARIANCE
-    ranks = (valid.cumsum(axis=0, dtype=np.int32) - 1) * _QUARTERS
-    limits = np.arange(_QUARTERS + 1, dtype=np.int32)[:, None, None] * counts[is_long]
+    ranks = (valid.cumsum(axis=0, dtype=np.int16) - 1) * _QUARTERS
+    limits = np.arange(_QUARTERS + 1, dtype=np.int16)[:, None, None] * counts[long]
     members = np.diff(valid & (ranks >= limits), axis=0).astype(np.float32)
     levels = np.zeros(0)
     for _ in range(3):
