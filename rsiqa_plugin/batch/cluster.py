@@ -18,7 +18,7 @@ from typing import Any, TypeVar
 
 from ..core.errors import ParameterError
 from ..core.language import get_language, tr
-from ..core.walk import Walk, report_progress
+from ..core.walk import POLL_SECONDS, Walk, report_progress
 from ..raster.open.calls import run_task
 from ..raster.source import public_address
 from ..version import VERSION
@@ -34,7 +34,6 @@ _NO_WORKER_SECONDS = 30
 _FROZEN_SECONDS = 30
 _CLOSING_SECONDS = 1
 _CHECK_SECONDS = 1
-_POLL_SECONDS = 0.2
 _MAX_PENDING_JOBS = 256
 
 
@@ -114,7 +113,7 @@ class _Cluster:
         """Call the scheduler. A port that accepts and then stays silent can outlast Dask's own timeout."""
         reply = _run_in_background(call)
         deadline = time.monotonic() + _REPLY_SECONDS + 1
-        while not wait([reply], _POLL_SECONDS).done and time.monotonic() < deadline:
+        while not wait([reply], POLL_SECONDS).done and time.monotonic() < deadline:
             report_progress(self._walk, self.progress)
         if not reply.done() or reply.exception():
             raise _make_unreachable_error(self._address)
@@ -137,7 +136,7 @@ class _Cluster:
         while True:
             self._monitor()
             try:
-                future = self._finished.get(timeout=_POLL_SECONDS)
+                future = self._finished.get(timeout=POLL_SECONDS)
             except queue.Empty:
                 continue
             self._check_connected(future)
@@ -146,7 +145,7 @@ class _Cluster:
     def fetch(self, future: Any) -> Future[Any]:
         """Fetch a finished job's result from its worker, which may freeze or die meanwhile."""
         result = _run_in_background(future.result)
-        while not wait([result], _POLL_SECONDS).done:
+        while not wait([result], POLL_SECONDS).done:
             self._monitor()
         self._check_connected(future)
         del self._futures[future.key]

@@ -21,7 +21,6 @@ from ..results.assessment import BAND, REFERENCE_BAND, Assessment, Column
 from .engine import Engine, Indexes, Item, Reference
 from .pair import Bands, RasterPair, Rasters, Survey, open_pair
 from .result import PairAssessment, StepScores, average_steps, find_worst_step, judge_series
-from .steps import StepRasters
 from .timeline import StepPair, Timeline, list_steps, pair_steps
 
 _CANDIDATE = "INPUT"
@@ -57,7 +56,7 @@ def compare_rasters(
         assessment = _compare_series(rasters, steps, step_rows, indexes, walk, preview)
         assessment = assessment if blocks or preview else replace(assessment, blocks={})
     else:
-        pair = indexes.make_pair(StepRasters(rasters, steps).select(0) if steps else rasters)
+        pair = indexes.make_pair(_select_step(rasters, steps[0]) if steps else rasters)
         assessment = indexes.score(pair, indexes.survey, walk, blocks=blocks, preview=preview)
         if steps:
             rows = [{**assessment.rows[0], **step_rows[0]}]
@@ -65,19 +64,27 @@ def compare_rasters(
     return replace(assessment, findings=[*assessment.findings, *findings])
 
 
+def _select_step(rasters: Rasters, step: StepPair) -> Rasters:
+    test, reference = (
+        raster if index is None else raster.subset([index])
+        for raster, index in zip(rasters, (step.test, step.reference))
+    )
+    return test, reference
+
+
 @dataclass(eq=False)
 class _StepReference(Reference):
     """One step of rasters that are already open. It holds no pixels."""
 
-    rasters: StepRasters
-    position: int
+    rasters: Rasters
+    step: StepPair
     indexes: Indexes
     is_off_scale: bool = False
     """Whether the survey found the step's two sides on different scales."""
     allows_off_scale: bool = False
 
     def open_pair(self, item: Item, candidate: str) -> RasterPair:
-        pair = self.indexes.make_pair(self.rasters.select(self.position))
+        pair = self.indexes.make_pair(_select_step(self.rasters, self.step))
         if self.is_off_scale and self.allows_off_scale and not pair.conversion.is_given:
             # An explicit scale of 1 turns off the check on scales.
             return replace(pair, conversion=replace(pair.conversion, scale=1.0))
@@ -96,9 +103,8 @@ class _StepReference(Reference):
 def _compare_series(
     rasters: Rasters, steps: list[StepPair], step_rows: list[Row], indexes: Indexes, walk: Walk, preview: bool
 ) -> PairAssessment:
-    step_rasters = StepRasters(rasters, steps)
     # This also refuses bad settings before any step is read.
-    settings = dict(indexes.make_pair(step_rasters.select(0)).settings)
+    settings = dict(indexes.make_pair(_select_step(rasters, steps[0])).settings)
     if steps[0].test is not None:
         settings["BANDS"] = format_bands([row["BAND"] for row in step_rows])
     if steps[0].reference is not None:
@@ -108,9 +114,7 @@ def _compare_series(
         Item(step.label, rasters[1].source, {_CANDIDATE: rasters[0].source}, step.time, step.level)
         for step in steps
     ]
-    references = {
-        item: _StepReference(step_rasters, position, indexes) for position, item in enumerate(items)
-    }
+    references = {item: _StepReference(rasters, step, indexes) for item, step in zip(items, steps)}
     engine = Engine(indexes, references)
     engine.pool_scale(scale_progress(walk, 0, _SURVEY_END))
     # A few steps on another scale are corrupt, and must lower the mean. Only a majority is refused.

@@ -9,6 +9,7 @@ from rsiqa_plugin.compare.result import find_worst_step
 from rsiqa_plugin.core.errors import DataError
 from rsiqa_plugin.core.findings import Severity
 from rsiqa_plugin.raster.open.dataset import Handles
+from rsiqa_plugin.raster.read import planes
 from tests.support.rasters import write
 from tests.support.series import days, on_the_globe, write_series
 
@@ -135,16 +136,33 @@ def test_steps_are_decoded_in_batches(tool, steps_per_batch, monkeypatch, tmp_pa
         write_series(tmp_path / "a.nc", maps, range(10)),
         write_series(tmp_path / "b.nc", truths, range(10)),
     )
-    monkeypatch.setattr("rsiqa_plugin.compare.steps._BATCH_BYTES", steps_per_batch * truths[0].nbytes)
+    monkeypatch.setattr(planes, "_BATCH_BYTES", steps_per_batch * truths[0].nbytes)
+    monkeypatch.setattr(planes, "_MIN_BANDS", 2)
     band_counts, read = [], Handles.read
     monkeypatch.setattr(Handles, "read", lambda *call: band_counts.append(len(call[2])) or read(*call))
     result = tool(*pair, preview=False)
     assert get_column(result, "BIAS") == pytest.approx(np.arange(10) / 100, abs=1e-5)
     assert get_column(result, "VALID_FRACTION") == [1] * 6 + [0.75] + [1] * 3
-    assert max(band_counts) == steps_per_batch and (1 in band_counts) == (steps_per_batch == 1)
+    assert max(band_counts) == steps_per_batch
+    # Each of the two passes starts both files with a single step.
+    assert band_counts.count(1) <= 24 or steps_per_batch == 1
 
 
-def test_a_damaged_step_does_not_spoil_its_batch(truth, tmp_path):
+def test_a_set_decodes_an_interleaved_series_once(monkeypatch, tmp_path):
+    truths = days(20, 16, 16)
+    paths = [str(tmp_path / name) for name in ("a.tif", "b.tif")]
+    for path, values in zip(paths, (truths + np.arange(20)[:, None, None] / 100, truths)):
+        gdal.Translate(path, write_series(f"{path}.nc", values, range(20)))
+    reads, read = [], Handles.read
+    monkeypatch.setattr(Handles, "read", lambda *call: reads.append(list(call[2])) or read(*call))
+    result = rsiqa.compare_set(paths[:1], paths[1], preview=False)
+    assert get_column(result, "BIAS") == pytest.approx(np.arange(20) / 100, abs=1e-5)
+    assert [bands for bands in reads if bands != [1]] == [list(range(1, 21))] * 2
+
+
+def test_a_damaged_step_does_not_spoil_its_batch(truth, monkeypatch, tmp_path):
+    monkeypatch.setattr(planes, "_MIN_BANDS", 2)
+
     def add_dates(dataset):
         for number, date in enumerate(DATES, 1):
             dataset.GetRasterBand(number).SetDescription(date)

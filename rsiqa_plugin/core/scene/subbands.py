@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ..numerics.arrays import Array, Pixels, simplify_mask
+from ..numerics.regions import dilate
 from ..numerics.wavelet import LEVELS, Level, Transform, Wavelet
 from ..numerics.windows import Shape, Window, crop_padded, sum_2x2
 
@@ -78,7 +79,6 @@ def _average_cells(sums: Array, counts: Array, fallback: Array) -> Array:
 
 
 def _sum_3x3(plane: Array) -> Array:
-    """Return the sum of each 3 x 3 neighbourhood, or for a mask whether any pixel is true."""
     padded = np.pad(plane, 1)
     rows = padded[:-2] + padded[1:-1] + padded[2:]
     return rows[:, :-2] + rows[:, 1:-1] + rows[:, 2:]
@@ -99,7 +99,7 @@ def _upsample(plane: Array) -> Array:
 
 def _relax(plane: Array, valid: Array) -> Array:
     """Smooth the filled pixels that lie within three of a valid one."""
-    rim = np.pad(_sum_3x3(_sum_3x3(_sum_3x3(valid))) & ~valid, 2)
+    rim = np.pad(dilate(valid, 3) & ~valid, 2)
     padded = np.pad(plane, 2, mode="edge")
     flat = padded.reshape(-1)
     width = padded.shape[1]

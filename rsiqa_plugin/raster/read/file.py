@@ -34,6 +34,7 @@ from .bands import (
     read_palette,
 )
 from .exif import Exif, Ring, orient_shape
+from .planes import PlaneCache
 
 _MIN_CLEAR_FRACTION = 0.02
 
@@ -84,6 +85,7 @@ class RasterFile:
             self.block = stack.get_layout(lead).block
         check_size(self.name, self.grid.shape)
         check_band_count(self.name, self._band_count or dataset.RasterCount)
+        self.planes = PlaneCache(self.handles, self.grid.shape, dataset.RasterCount)
         self.metadata: dict[str, str] = dict(dataset.GetMetadata() or {})
         self.is_sequential = dataset.GetDriver().ShortName in ("JPEG", "PNG")
         """Whether reading the last row costs as much as reading all of them."""

@@ -31,6 +31,7 @@ from .bands import COLOUR_CODES, BandInfo
 from .chunks import choose_cache_size, list_covering_cells
 from .exif import orient_shape, rotate_upright, stored_window
 from .file import RasterFile
+from .planes import PlaneCache
 
 COLOURS = tuple(COLOUR_CODES.values())
 _COLOUR_NAMES = (phrase("red"), phrase("green"), phrase("blue"))
@@ -46,20 +47,20 @@ _DECODE_LOCK = threading.Lock()
 
 @dataclass(frozen=True)
 class Loader:
-    """Decodes windows of some of a file's bands. `Chunks` caches the result."""
+    """Decodes windows of some of a file's bands. `ChunkCache` keeps the result."""
 
     file: RasterFile
     stored_bands: list[BandInfo]
     """The file's bands that are read."""
     nodata: float | None
-    decoder: Handles | _ScratchCache
+    decoder: PlaneCache | _ScratchCache
 
     @classmethod
     def from_file(cls, file: RasterFile, stored: list[BandInfo], nodata: float | None) -> Loader:
         mask_bands = [file.alpha] if file.alpha else []
         block = orient_shape(file.block, file.applied_orientation)
         cache = _ScratchCache.create_if_needed(file.handles, stored, mask_bands, file.stored_shape, block)
-        return cls(file, stored, nodata, cache or file.handles)
+        return cls(file, stored, nodata, cache or file.planes)
 
     @cached_property
     def bands(self) -> list[BandInfo]:
