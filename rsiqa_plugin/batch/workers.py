@@ -32,7 +32,7 @@ _TUNING = {
     "NUMPY_EXPERIMENTAL_ARRAY_FUNCTION": "0",
 }
 # A smaller file is done before its progress would show.
-_MIN_REPORTED_BYTES = 2 * 2**20
+_MIN_REPORTED_BYTES = 8 * 2**20
 
 
 def count_processes(jobs: Sequence[Job[ResultT]], cores: int) -> int:

@@ -69,10 +69,16 @@ class Tile:
         edges = self.edges if part is None else self._blocks.clip_edges(part, self.block_window)
         return sum_over_blocks(values if counted is None else values * counted, *edges)
 
+    def count_pixels(self, part: Window, counted: Array | None) -> Array:
+        """Count by block the pixels of `part`, or only those where `counted` is true."""
+        edges = self._blocks.clip_edges(part, self.block_window)
+        return np.outer(*map(np.diff, edges)) if counted is None else sum_over_blocks(counted, *edges)
+
     @shared
     def valid_counts(self) -> Array:
-        valid = self.crop_valid(self.window)
-        return self.sizes if valid is None else self.sum_blocks(valid)
+        return (
+            self.sizes if self.valid is None else self.count_pixels(self.window, self.crop_valid(self.window))
+        )
 
     def mask_empty_blocks(self, scores: dict[str, Array]) -> dict[str, Array]:
         """Set the scores of the blocks that have no valid pixel to NaN."""

@@ -14,7 +14,7 @@ from tests.studies.tables import format_table
 
 from .inputs import make_seamlines, make_tiles
 from .interfaces import Qgis, measure_in_python, time_command
-from .jobs import Job, make_job, make_raster_job
+from .jobs import Job, make_job, make_raster_job, touch_memory
 from .tiepoints import time_tie_points
 
 _PEERS = {"wnss": "PyWavelets", "coloursimilarity": "rgb2hsv", "referencequality": "SSIM"}
@@ -34,6 +34,11 @@ def _time_in_python(folder, job, mode="report"):
     return median(measure_in_python(folder, job, mode)["cpu"] for _ in range(_count_rounds(1)))
 
 
+def _time_in_qgis(qgis, job):
+    touch_memory(800)  # as for a run in Python, with what QGIS itself takes
+    return qgis.time_process(job)
+
+
 def time_tools(folder, sizes=(False, True)):
     jobs = [job for tool in TOOLS for is_large in sizes if (job := make_job(tool, is_large=is_large))]
     qgis = Qgis(folder / "qgis")
@@ -45,7 +50,7 @@ def time_tools(folder, sizes=(False, True)):
     for job, desktop in zip(jobs, qgis.time_desktop(jobs)):
         python = _time_in_python(folder, job)
         command = median(time_command(folder, job) for _ in rounds)
-        process = median(qgis.time_process(job) for _ in rounds)
+        process = median(_time_in_qgis(qgis, job) for _ in rounds)
         reading = _time_in_python(folder, job, "read") if job.inputs else None
         peer = _PEERS.get(job.tool, "")
         peer = peer and f"{peer}: {_time_in_python(folder, job, peer):.2f}"

@@ -22,7 +22,7 @@ import rsiqa_plugin as rsiqa
 from rsiqa_plugin.cli.run import TOOLS
 from rsiqa_plugin.cli.sample import inspect_sample
 
-from .jobs import Job
+from .jobs import Job, touch_memory
 
 
 def load(path):
@@ -81,16 +81,6 @@ def prepare_run(mode, job, walk):
             rsiqa.write_report(result, "out.html")
 
     return run
-
-
-def touch_memory(megabytes):
-    """Uses and frees memory, and leaves that out of the peak.
-
-    A virtual machine may hand idle pages back to its host every few seconds. The first use of one is then
-    ten times as slow, and which run pays for that depends on its place in the round.
-    """
-    np.ones(megabytes * 2**20, np.uint8)
-    Path("/proc/self/clear_refs").write_text("5")
 
 
 def main(mode, job):

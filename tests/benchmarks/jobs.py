@@ -1,6 +1,9 @@
 """What is timed: each tool on a small and a large input, as keywords of its Python function."""
 
+from pathlib import Path
 from typing import NamedTuple
+
+import numpy as np
 
 from rsiqa_plugin.cli.run import TOOLS
 
@@ -57,6 +60,16 @@ class Job(NamedTuple):
             values = value if isinstance(value, list) else [str(value)]
             words += [f"--no-{option}"] if value is False else [f"--{option}", *values]
         return words
+
+
+def touch_memory(megabytes):
+    """Uses and frees memory, and leaves that out of the peak.
+
+    A virtual machine may hand idle pages back to its host every few seconds. The first use of one is then
+    ten times as slow, and which run pays for that depends on its place in the round.
+    """
+    np.ones(megabytes * 2**20, np.uint8)
+    Path("/proc/self/clear_refs").write_text("5")
 
 
 def make_raster_job(tool, side, bands, layout="tiled"):

@@ -9,8 +9,10 @@ from scipy import ndimage
 
 from rsiqa_plugin import wnss
 from rsiqa_plugin.core.errors import DataError, ParameterError
+from rsiqa_plugin.core.numerics.arrays import Pixels
 from rsiqa_plugin.core.numerics.wavelet import Transform, find_wavelet
 from rsiqa_plugin.core.numerics.windows import Window
+from rsiqa_plugin.core.scene import subbands
 from tests.support import masks
 from tests.support.plain_wnss import compute_grey_range, plain_wnss, select_block, select_valid
 from tests.support.rasters import read, scene
@@ -28,8 +30,8 @@ def test_coefficients_are_those_of_pywavelets(name, shape):
     plane, whole = np.random.default_rng(1).normal(size=shape), Window.from_shape(shape)
     levels = Transform(find_wavelet(name), shape, whole).decompose(plane, whole)
     expected = pywt.wavedec2(plane, name, mode="symmetric", level=4)[:0:-1]
-    for level, subbands in zip(levels, expected, strict=True):
-        np.testing.assert_allclose(level.magnitudes, np.abs(subbands), atol=1e-9)
+    for level, details in zip(levels, expected, strict=True):
+        np.testing.assert_allclose(level.magnitudes, np.abs(details), atol=1e-9)
 
 
 @pytest.mark.filterwarnings("ignore:Level value")
@@ -130,3 +132,18 @@ def test_other_wavelets_ask_for_pywavelets(monkeypatch):
     with pytest.raises(ParameterError, match="PyWavelets") as error:
         wnss(scene(), wavelet="db2")
     assert error.value.cause == "missing_library"
+
+
+def test_gaps_far_apart_are_inpainted_as_in_the_whole_plane():
+    plane = np.tile(scene(200, 200), (4, 2))[:777].astype(np.float32)
+    valid = np.ones(plane.shape, bool)
+    valid[3:90, 40:170] = valid[610, 399] = valid[776, 300] = False
+    assert len(list(subbands._find_gaps(valid))) == 2
+    by_parts = subbands.GreyLevels(0, 1).convert(Pixels(plane, valid), np.float32)
+    np.testing.assert_array_equal(by_parts, subbands._inpaint(plane.copy(), valid))
+
+
+def test_inpainting_upsamples_bilinearly():
+    plane = np.random.default_rng(0).random((5, 3))
+    expected = ndimage.zoom(plane, 2, order=1, mode="nearest", grid_mode=True)
+    np.testing.assert_allclose(subbands._upsample(plane), expected)

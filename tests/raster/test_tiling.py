@@ -69,3 +69,20 @@ def test_the_shape_of_the_windows_changes_only_rounding(tmp_path, monkeypatch, c
     square = run_tools()
     monkeypatch.setattr(chunks, "CACHE_BYTES", cache_bytes)
     assert_agree(run_tools(), square, 2e-3)
+
+
+def test_the_cache_grows_only_once_a_chunk_is_wanted_again():
+    loaded = []
+
+    def load(window):
+        loaded.append(window)
+        return Pixels(np.zeros((1, *window.shape), np.uint8), None)
+
+    cache = chunks.ChunkCache(load, (2000, 1000), (1, 1000), [])
+    cache.fit(replace(cache.budget, capacity=2**20), 1)
+    counts = []
+    for _ in range(3):
+        for top in range(800):
+            cache.read(Window(top, 0, top + 1, 1000), slice(None))
+        counts.append(len(loaded))
+    assert counts[0] < counts[1] == counts[2]

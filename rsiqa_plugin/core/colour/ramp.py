@@ -16,7 +16,7 @@ import numpy as np
 
 from ..errors import ParameterError
 from ..language import tr
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, clip_values
 from ..numerics.histogram import Limits
 
 STEPS = "steps"
@@ -141,7 +141,7 @@ def find_steps(ramp: Ramp, plane: Array) -> Array:
     steps = np.subtract(plane, low, dtype=np.float64)
     steps /= high - low
     steps *= len(ramp.colours)
-    return np.asarray(np.clip(steps, 0, len(ramp.colours) - 1, out=steps).astype(np.intp))
+    return clip_values(steps, 0, len(ramp.colours) - 1, steps).astype(np.intp)
 
 
 def _paint_linear(plane: Array, stops: Array, colours: Array) -> Array:

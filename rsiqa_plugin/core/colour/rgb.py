@@ -102,11 +102,10 @@ class Gradients(SummedMeasure[Pictures, PictureTile]):
             ]
             return np.concatenate(channels).sum(axis=0, dtype=np.float64)
 
-        count = tile.sum_blocks(np.ones(inner.shape, bool), inner, counted)
         return {
             "g": sum_gradients(tile.painted.test),
             "f": sum_gradients(tile.painted.reference),
-            "count": count,
+            "count": tile.count_pixels(inner, counted),
         }
 
     @classmethod

@@ -14,7 +14,7 @@ from ..errors import DataError, ParameterError
 from ..language import tr
 from ..limits import MAX_COLOUR_BLOCKS, check_side
 from ..measure import Tile
-from ..numerics.arrays import Array, Pixels, intersect_masks
+from ..numerics.arrays import Array, Pixels, clip_values, intersect_masks
 from ..numerics.histogram import BYTE_RANGE, RANGE_PERCENTS, Histogram, Limits, check_has_detail
 from ..numerics.windows import Shape, Window
 from ..reference.pair import PairPixels, ReadPair
@@ -67,8 +67,10 @@ class Colouring:
             rgb, drawn = self.ramp.paint(plane)
         elif self.stretch is not None or side.values.dtype != np.uint8:
             low, high = self.stretch or (0, BYTE_RANGE)
-            levels = (side.zero_invalid(np.float64) - low) * (BYTE_RANGE / (high - low))
-            rgb = np.clip(np.rint(levels), 0, BYTE_RANGE).astype(np.uint8)
+            levels = side.zero_invalid(np.float64)
+            levels -= low
+            levels *= BYTE_RANGE / (high - low)
+            rgb = clip_values(np.rint(levels, out=levels), 0, BYTE_RANGE, levels).astype(np.uint8)
         return _Painting(rgb, quantise_colours(rgb), drawn)
 
     @cached_property

@@ -110,8 +110,13 @@ class ChunkCache:
 
     def fit(self, budget: CacheBudget, rows: int) -> None:
         """Set the budget, and the chunk shape for reads that are `rows` high."""
-        self._max_pixels = budget.pixels
         self._shape = budget.choose_chunk_shape(rows)
+        self._dropped: set[Window] = set()
+        self._max_pixels = self._kept_pixels = budget.pixels
+        if self._bounds.size > budget.pixels:
+            # Fresh memory is slow to page in, so keep just a row of reads until that proves too little.
+            row_pixels = (rows + 3 * self._shape[0]) * self._bounds.width
+            self._kept_pixels = min(max(row_pixels, budget.pixels // 4), budget.pixels)
 
     def read(self, window: Window, bands: slice, watch: Watch | None = None) -> Pixels:
         """Return a window that lies within the raster. Do not modify the arrays: they may be cached."""
@@ -138,9 +143,12 @@ class ChunkCache:
                 return self._cached[chunk]
             future = self._cached[chunk] = Future()
             self._pixels += chunk.size
-            while self._pixels > self._max_pixels and len(self._cached) > 1:
+            if chunk in self._dropped:
+                self._kept_pixels = self._max_pixels
+            while self._pixels > self._kept_pixels and len(self._cached) > 1:
                 oldest, _ = self._cached.popitem(last=False)
                 self._pixels -= oldest.size
+                self._dropped.add(oldest)
         try:
             future.set_result(self._load(chunk))
         except BaseException as error:

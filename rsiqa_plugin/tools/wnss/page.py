@@ -103,14 +103,14 @@ def _plot_profile(profiles: Array) -> Figure:
     # Noise lifts the finest level, so the line is fitted to the three above it, as BS is.
     line = np.polyval(np.polyfit(index[:6], profile[:6], 1), index)
     lowest, highest = np.nanmin(profiles, axis=0), np.nanmax(profiles, axis=0)
-    bottom, top = math.floor(np.min([lowest, line])), math.floor(np.max([highest, line])) + 1
+    bottom, top = math.floor(np.nanmin([lowest, line])), math.floor(np.nanmax([highest, line])) + 1
     xs = (index + 0.5) * _WIDTH / len(index)
 
     def to_y(values: ArrayLike) -> Array:
         return np.interp(values, (bottom, top), (_HEIGHT, 0))
 
     def list_points(values: Array) -> list[str]:
-        return [f"{x:.1f},{y:.1f}" for x, y in zip(xs, to_y(values))]
+        return [f"{x:.1f},{y:.1f}" for x, y in zip(xs, to_y(values)) if not np.isnan(y)]
 
     def draw_path(points: list[str], style: str) -> str:
         return f'<path d="M{" ".join(points)}" {style}/>'
@@ -134,10 +134,10 @@ def _plot_profile(profiles: Array) -> Figure:
     if len(profiles) > 1:
         curves[tr("range of the bands")] = list_points(lowest) + list_points(highest)[::-1], _RANGE_STYLE
     for row, (label, (points, style)) in enumerate(curves.items()):
-        y = 16 + 18 * row
+        y = 16 * (row - len(curves)) + 6
         parts += [draw_path(points, style), draw_path([f"{_WIDTH - 30},{y - 4}", "h24"], style)]
         parts += [write(_WIDTH - 38, y, label, 'class="key" text-anchor="end"')]
-    box = f"-56 -10 {_WIDTH + 62} {_HEIGHT + 58}"
+    box = f"-56 {-16 * len(curves) - 8} {_WIDTH + 62} {_HEIGHT + 16 * len(curves) + 56}"
     return Figure(
         tr(
             "A natural scene's detail falls along a straight line. Blur makes the profile zigzag between the "

@@ -199,12 +199,24 @@ def _measure_ground_deviation(patch: Array) -> float:
     return float(high - low) / 2
 
 
-def _has_stripe_signs(values: Array, valid: Array) -> bool:
+def _compute_signs(values: Array, valid: Array | None, rows: Array | slice, lag: int) -> Array:
+    """Return the sign of each step over `lag` columns in these rows, or 0 where it is not valid."""
+    lines = np.ascontiguousarray(values[rows])
+    after, before = lines[..., lag:], lines[..., :-lag]
+    signs: Array = (after > before).view(np.int8) - (after < before).view(np.int8)
+    if valid is not None:
+        usable = valid[rows]
+        signs *= usable[..., lag:] & usable[..., :-lag]
+    return signs
+
+
+def _turn_both_ways(values: Array, valid: Array | None) -> list[Pixels]:
+    return [Pixels(values, valid), Pixels(values.T, None if valid is None else valid.T)]
+
+
+def _has_stripe_signs(values: Array, valid: Array | None) -> bool:
     """Test on a few rows whether the top and the bottom step up and down at the same columns."""
-    stride = len(values) // _PRETEST_ROWS
-    rows = np.ascontiguousarray(values[::stride])
-    signs = (rows[:, 1:] > rows[:, :-1]).view(np.int8) - (rows[:, 1:] < rows[:, :-1]).view(np.int8)
-    signs *= valid[::stride, 1:] & valid[::stride, :-1]
+    signs = _compute_signs(values, valid, slice(None, None, len(values) // _PRETEST_ROWS), 1)
     half = len(signs) // 2
     top = signs[:half].sum(axis=0, dtype=np.float32)
     bottom = signs[half:].sum(axis=0, dtype=np.float32)
@@ -221,16 +233,12 @@ def _spread_squares(edges: Array) -> Array:
     return np.concatenate([[], *starts]).astype(int)
 
 
-def _find_slanted_squares(values: Array, valid: Array, tops: Array, lefts: Array) -> list[Window]:
+def _find_slanted_squares(values: Array, valid: Array | None, tops: Array, lefts: Array) -> list[Window]:
     """Return the squares whose steps recur further down, all moved sideways by the same amount."""
     if not tops.size or not lefts.size:
         return []
     rows = tops[:, None] + np.arange(0, _SQUARE_SIDE - _PRETEST_LAG, _PRETEST_STRIDE)
-    pairs = np.array([rows, rows + _PRETEST_LAG])
-    lines, usable = values[pairs], valid[pairs]
-    after, before = lines[..., 2:], lines[..., :-2]
-    signs = (after > before).view(np.int8) - (after < before).view(np.int8)
-    signs *= usable[..., 2:] & usable[..., :-2]
+    signs = _compute_signs(values, valid, np.array([rows, rows + _PRETEST_LAG]), 2)
     signs = sliding_window_view(signs, _SQUARE_SIDE - 2, axis=-1)[..., lefts, :]
     upper, lower = np.fft.rfft(signs, _SQUARE_SIDE)
     products = np.fft.irfft((upper * lower.conj()).sum(axis=1))
@@ -520,14 +528,12 @@ class Striping(Measure[Band, BandTile, _Part]):
     def _search_patch(self, index: tuple[int, int], pixels: Pixels) -> Iterator[list[_Stripes]]:
         """Yield the stripes of each direction that can be assessed."""
         values, patch = pixels.values, self._find_patch(*index)
-        valid = np.ones(values.shape, bool) if pixels.valid is None else pixels.valid
         searched = [
-            index in self._sample or _has_stripe_signs(*pair)
-            for pair in ((values, valid), (values.T, valid.T))
+            index in self._sample or _has_stripe_signs(*turned) for turned in _turn_both_ways(*pixels)
         ]
         if not all(searched):
             yield []
-        for usable in self._list_masks(values, valid) if any(searched) else ():
+        for usable in self._list_masks(*pixels) if any(searched) else ():
             grey = self._convert_to_grey(values, usable)
             for transposed in compress((False, True), searched):
                 plane = grey.T.copy() if transposed else grey
@@ -549,9 +555,7 @@ class Striping(Measure[Band, BandTile, _Part]):
                 self._squares, self._edges, (tile.window[::2], tile.window[1::2]), corner
             )
         ]
-        values = tile.pixels.values
-        valid = np.ones(values.shape, bool) if tile.valid is None else tile.valid
-        for transposed, (plane, mask) in enumerate([(values, valid), (values.T, valid.T)]):
+        for transposed, (plane, mask) in enumerate(_turn_both_ways(*tile.pixels)):
             order = -1 if transposed else 1
             for square in _find_slanted_squares(plane, mask, *starts[::order]):
                 stop_if_cancelled()
@@ -559,7 +563,7 @@ class Striping(Measure[Band, BandTile, _Part]):
                     int(edges.searchsorted(start + origin, "right")) - 1
                     for edges, start, origin in zip(self._edges, square[:2][::order], corner)
                 )
-                grey = self._convert_to_grey(square.crop(plane), square.crop(mask))
+                grey = self._convert_to_grey(square.crop(plane), None if mask is None else square.crop(mask))
                 slanted = _trace_slanted_patterns(grey)
                 if not any(pattern.measure_rms(_LOCAL_AT_ANGLE) for pattern in slanted.values()):
                     continue
@@ -567,18 +571,22 @@ class Striping(Measure[Band, BandTile, _Part]):
                     if stripes.is_certain and stripes.angle % 90:
                         yield (row, column), stripes
 
-    def _list_masks(self, values: Array, valid: Array) -> list[Array]:
+    def _list_masks(self, values: Array, valid: Array | None) -> list[Array | None]:
         """Return the pixels to search: the unclipped, and all of them too if many are clipped."""
         low, high = map(values.dtype.type, self.subject.histogram.extremes)
-        unclipped = valid & (values > low) & (values < high)
-        is_clipped = np.count_nonzero(unclipped) < (1 - _MAX_CLIPPED_FRACTION) * np.count_nonzero(valid)
+        unclipped = (values > low) & (values < high)
+        if valid is not None:
+            unclipped &= valid
+        count = values.size if valid is None else np.count_nonzero(valid)
+        is_clipped = np.count_nonzero(unclipped) < (1 - _MAX_CLIPPED_FRACTION) * count
         return [unclipped, valid] if is_clipped else [unclipped]
 
-    def _convert_to_grey(self, values: Array, usable: Array) -> Array:
+    def _convert_to_grey(self, values: Array, usable: Array | None) -> Array:
         """Return grey levels, with NaN for the pixels that are not usable."""
         band = self.subject
         levels = values.astype(np.result_type(values, np.float32), order="C")
-        levels[~usable] = np.nan
+        if usable is not None:
+            levels[~usable] = np.nan
         levels -= band.histogram.minimum
         levels *= BYTE_RANGE / band.grey_range.value
         return levels.astype(np.float32, copy=False)
@@ -655,15 +663,13 @@ class Striping(Measure[Band, BandTile, _Part]):
             )
 
 
-def _reduce(values: Array, valid: Array | None, factor: int) -> tuple[Array, Array]:
+def _reduce(values: Array, valid: Array | None, factor: int) -> Pixels:
     """Return the mean of each whole square of `factor` pixels, and whether all of them are valid."""
     whole = Window(0, 0, *(side // factor * factor for side in values.shape))
     edges = [make_block_edges(0, side, factor) for side in whole.shape]
     with np.errstate(over="ignore", invalid="ignore"):
         means = sum_over_blocks(whole.crop(values), *edges) / factor**2
-    if valid is None:
-        return means, np.ones(means.shape, bool)
-    return means, sum_over_blocks(whole.crop(valid), *edges) == factor**2
+    return Pixels(means, None if valid is None else sum_over_blocks(whole.crop(valid), *edges) == factor**2)
 
 
 def _detect_wide_waves(reduced: Array, reduction: int) -> list[_Stripes]:
