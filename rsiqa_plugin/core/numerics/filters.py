@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 from functools import lru_cache
 
 import numpy as np
@@ -21,8 +20,8 @@ FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
 _PRODUCT_ROWS = 16
 # A filter of up to this many taps leaves more zeros in the matrix, so it takes half as many rows.
 _MAX_SHORT_FILTER = 12
-# Above this many multiplications OpenBLAS starts its own threads, which compete with ours. Workers have none.
-_MAX_SERIAL_PRODUCT = 2**24 if os.environ.get("OPENBLAS_NUM_THREADS") == "1" else 2**18
+# Above this many multiplications OpenBLAS starts its own threads, which compete with ours.
+_MAX_SERIAL_PRODUCT = 262_144
 _MAX_SERIAL_DOT = 10_000
 # `matmul` holds the GIL for this many results or fewer, however long each takes.
 _MAX_GIL_RESULTS = 500
