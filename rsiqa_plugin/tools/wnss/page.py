@@ -7,7 +7,6 @@ from dataclasses import replace
 from html import escape
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ...core.language import tr
 from ...core.numerics.arrays import Array, nanmean
@@ -106,7 +105,7 @@ def _plot_profile(profiles: Array) -> Figure:
     bottom, top = math.floor(np.nanmin([lowest, line])), math.floor(np.nanmax([highest, line])) + 1
     xs = (index + 0.5) * _WIDTH / len(index)
 
-    def to_y(values: ArrayLike) -> Array:
+    def to_y(values: Array | float) -> Array:
         return np.interp(values, (bottom, top), (_HEIGHT, 0))
 
     def list_points(values: Array) -> list[str]:

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from itertools import compress
 from typing import NamedTuple
 
@@ -531,6 +531,7 @@ class Striping(Measure[Band, BandTile, _Part]):
         searched = [
             index in self._sample or _has_stripe_signs(*turned) for turned in _turn_both_ways(*pixels)
         ]
+        is_possible = cache(lambda: could_have_fault(self.subject, "striping", patch))
         if not all(searched):
             yield []
         for usable in self._list_masks(*pixels) if any(searched) else ():
@@ -542,8 +543,7 @@ class Striping(Measure[Band, BandTile, _Part]):
                     continue
                 straight = [stripes for stripes in found if not stripes.angle % 90]
                 # The network costs more than the search, which seldom finds anything.
-                is_possible = found != straight and could_have_fault(self.subject, "striping", patch)
-                yield found if is_possible else straight
+                yield found if found != straight and is_possible() else straight
 
     def _search_squares(self, tile: BandTile) -> Iterator[tuple[tuple[int, int], _Stripes]]:
         """Yield the stripes at an angle that are certain in a square, with the index of its patch."""
