@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from itertools import compress
 from typing import NamedTuple
 
@@ -129,8 +129,9 @@ def _find_candidate_slopes(steps: Array) -> list[float]:
     across = transform_columns(steps.T[None], width, frequencies[-1] + 1)[:, frequencies[0] :]
     length = height * _SLOPE_OVERSAMPLING
     spectrum = transform_columns(across.swapaxes(1, 2), length, length)
-    rays = np.einsum("pij,pij->ij", spectrum, spectrum).take(indexes) + np.float32(1e-12)
-    ratios = rays / compute_median(rays[:, ::8])[:, None]
+    ratios = np.einsum("pij,pij->ij", spectrum, spectrum).take(indexes)
+    ratios += np.float32(1e-12)
+    ratios /= compute_median(ratios[:, ::8])[:, None]
     broad = np.log(1 + ratios).mean(axis=0)
     sums = np.pad(broad, (_RIDGE_RADIUS + 1, _RIDGE_RADIUS), "reflect").cumsum(dtype=float)
     broad -= (sums[-len(broad) :] - sums[: len(broad)]) / (2 * _RIDGE_RADIUS + 1)
@@ -168,18 +169,19 @@ def _compute_profiles(steps: Array) -> Array | None:
     Smooth ground gets the most weight.
     """
     runs = steps[: len(steps) // _RUN * _RUN].reshape(-1, _RUN, steps.shape[1])
-    means = np.einsum("ijk->ik", runs) / _RUN
+    means = runs.sum(axis=1) / _RUN
     valid = ~np.isnan(means)
     counts = valid.sum(axis=0, dtype=np.int16)
-    is_long = counts >= max(_MIN_LENGTH, 0.4 * len(steps)) / _RUN
-    if np.count_nonzero(is_long) < _MIN_LENGTH:
+    lines = np.flatnonzero(counts >= max(_MIN_LENGTH, 0.4 * len(steps)) / _RUN)
+    if len(lines) < _MIN_LENGTH:
         return None
     variances = np.einsum("ijk,ijk->ik", runs, runs) / _RUN - means**2
-    valid, means, variances = (plane.compress(is_long, axis=1) for plane in (valid, means, variances))
+    long = slice(lines[0], lines[-1] + 1) if lines[-1] - lines[0] < len(lines) else lines
+    valid, means, variances = (plane[:, long].copy() for plane in (valid, means, variances))
     means[~valid] = 0
     variances = np.fmax(variances, 0) + _MIN_VARIANCE
-    ranks = (valid.cumsum(axis=0, dtype=np.int32) - 1) * _QUARTERS
-    limits = np.arange(_QUARTERS + 1, dtype=np.int32)[:, None, None] * counts[is_long]
+    ranks = (valid.cumsum(axis=0, dtype=np.int16) - 1) * _QUARTERS
+    limits = np.arange(_QUARTERS + 1, dtype=np.int16)[:, None, None] * counts[long]
     members = np.diff(valid & (ranks >= limits), axis=0).astype(np.float32)
     levels = np.zeros(0)
     for _ in range(3):
@@ -197,12 +199,24 @@ def _measure_ground_deviation(patch: Array) -> float:
     return float(high - low) / 2
 
 
-def _has_stripe_signs(values: Array, valid: Array) -> bool:
+def _compute_signs(values: Array, valid: Array | None, rows: Array | slice, lag: int) -> Array:
+    """Return the sign of each step over `lag` columns in these rows, or 0 where it is not valid."""
+    lines = np.ascontiguousarray(values[rows])
+    after, before = lines[..., lag:], lines[..., :-lag]
+    signs: Array = (after > before).view(np.int8) - (after < before).view(np.int8)
+    if valid is not None:
+        usable = valid[rows]
+        signs *= usable[..., lag:] & usable[..., :-lag]
+    return signs
+
+
+def _turn_both_ways(values: Array, valid: Array | None) -> list[Pixels]:
+    return [Pixels(values, valid), Pixels(values.T, None if valid is None else valid.T)]
+
+
+def _has_stripe_signs(values: Array, valid: Array | None) -> bool:
     """Test on a few rows whether the top and the bottom step up and down at the same columns."""
-    stride = len(values) // _PRETEST_ROWS
-    rows = np.ascontiguousarray(values[::stride])
-    signs = (rows[:, 1:] > rows[:, :-1]).view(np.int8) - (rows[:, 1:] < rows[:, :-1]).view(np.int8)
-    signs *= valid[::stride, 1:] & valid[::stride, :-1]
+    signs = _compute_signs(values, valid, slice(None, None, len(values) // _PRETEST_ROWS), 1)
     half = len(signs) // 2
     top = signs[:half].sum(axis=0, dtype=np.float32)
     bottom = signs[half:].sum(axis=0, dtype=np.float32)
@@ -219,16 +233,12 @@ def _spread_squares(edges: Array) -> Array:
     return np.concatenate([[], *starts]).astype(int)
 
 
-def _find_slanted_squares(values: Array, valid: Array, tops: Array, lefts: Array) -> list[Window]:
+def _find_slanted_squares(values: Array, valid: Array | None, tops: Array, lefts: Array) -> list[Window]:
     """Return the squares whose steps recur further down, all moved sideways by the same amount."""
     if not tops.size or not lefts.size:
         return []
     rows = tops[:, None] + np.arange(0, _SQUARE_SIDE - _PRETEST_LAG, _PRETEST_STRIDE)
-    pairs = np.array([rows, rows + _PRETEST_LAG])
-    lines, usable = values[pairs], valid[pairs]
-    after, before = lines[..., 2:], lines[..., :-2]
-    signs = (after > before).view(np.int8) - (after < before).view(np.int8)
-    signs *= usable[..., 2:] & usable[..., :-2]
+    signs = _compute_signs(values, valid, np.array([rows, rows + _PRETEST_LAG]), 2)
     signs = sliding_window_view(signs, _SQUARE_SIDE - 2, axis=-1)[..., lefts, :]
     upper, lower = np.fft.rfft(signs, _SQUARE_SIDE)
     products = np.fft.irfft((upper * lower.conj()).sum(axis=1))
@@ -518,14 +528,13 @@ class Striping(Measure[Band, BandTile, _Part]):
     def _search_patch(self, index: tuple[int, int], pixels: Pixels) -> Iterator[list[_Stripes]]:
         """Yield the stripes of each direction that can be assessed."""
         values, patch = pixels.values, self._find_patch(*index)
-        valid = np.ones(values.shape, bool) if pixels.valid is None else pixels.valid
         searched = [
-            index in self._sample or _has_stripe_signs(*pair)
-            for pair in ((values, valid), (values.T, valid.T))
+            index in self._sample or _has_stripe_signs(*turned) for turned in _turn_both_ways(*pixels)
         ]
+        is_possible = cache(lambda: could_have_fault(self.subject, "striping", patch))
         if not all(searched):
             yield []
-        for usable in self._list_masks(values, valid) if any(searched) else ():
+        for usable in self._list_masks(*pixels) if any(searched) else ():
             grey = self._convert_to_grey(values, usable)
             for transposed in compress((False, True), searched):
                 plane = grey.T.copy() if transposed else grey
@@ -534,8 +543,7 @@ class Striping(Measure[Band, BandTile, _Part]):
                     continue
                 straight = [stripes for stripes in found if not stripes.angle % 90]
                 # The network costs more than the search, which seldom finds anything.
-                is_possible = found != straight and could_have_fault(self.subject, "striping", patch)
-                yield found if is_possible else straight
+                yield found if found != straight and is_possible() else straight
 
     def _search_squares(self, tile: BandTile) -> Iterator[tuple[tuple[int, int], _Stripes]]:
         """Yield the stripes at an angle that are certain in a square, with the index of its patch."""
@@ -547,9 +555,7 @@ class Striping(Measure[Band, BandTile, _Part]):
                 self._squares, self._edges, (tile.window[::2], tile.window[1::2]), corner
             )
         ]
-        values = tile.pixels.values
-        valid = np.ones(values.shape, bool) if tile.valid is None else tile.valid
-        for transposed, (plane, mask) in enumerate([(values, valid), (values.T, valid.T)]):
+        for transposed, (plane, mask) in enumerate(_turn_both_ways(*tile.pixels)):
             order = -1 if transposed else 1
             for square in _find_slanted_squares(plane, mask, *starts[::order]):
                 stop_if_cancelled()
@@ -557,7 +563,7 @@ class Striping(Measure[Band, BandTile, _Part]):
                     int(edges.searchsorted(start + origin, "right")) - 1
                     for edges, start, origin in zip(self._edges, square[:2][::order], corner)
                 )
-                grey = self._convert_to_grey(square.crop(plane), square.crop(mask))
+                grey = self._convert_to_grey(square.crop(plane), None if mask is None else square.crop(mask))
                 slanted = _trace_slanted_patterns(grey)
                 if not any(pattern.measure_rms(_LOCAL_AT_ANGLE) for pattern in slanted.values()):
                     continue
@@ -565,18 +571,22 @@ class Striping(Measure[Band, BandTile, _Part]):
                     if stripes.is_certain and stripes.angle % 90:
                         yield (row, column), stripes
 
-    def _list_masks(self, values: Array, valid: Array) -> list[Array]:
+    def _list_masks(self, values: Array, valid: Array | None) -> list[Array | None]:
         """Return the pixels to search: the unclipped, and all of them too if many are clipped."""
         low, high = map(values.dtype.type, self.subject.histogram.extremes)
-        unclipped = valid & (values > low) & (values < high)
-        is_clipped = np.count_nonzero(unclipped) < (1 - _MAX_CLIPPED_FRACTION) * np.count_nonzero(valid)
+        unclipped = (values > low) & (values < high)
+        if valid is not None:
+            unclipped &= valid
+        count = values.size if valid is None else np.count_nonzero(valid)
+        is_clipped = np.count_nonzero(unclipped) < (1 - _MAX_CLIPPED_FRACTION) * count
         return [unclipped, valid] if is_clipped else [unclipped]
 
-    def _convert_to_grey(self, values: Array, usable: Array) -> Array:
+    def _convert_to_grey(self, values: Array, usable: Array | None) -> Array:
         """Return grey levels, with NaN for the pixels that are not usable."""
         band = self.subject
         levels = values.astype(np.result_type(values, np.float32), order="C")
-        levels[~usable] = np.nan
+        if usable is not None:
+            levels[~usable] = np.nan
         levels -= band.histogram.minimum
         levels *= BYTE_RANGE / band.grey_range.value
         return levels.astype(np.float32, copy=False)
@@ -653,15 +663,13 @@ class Striping(Measure[Band, BandTile, _Part]):
             )
 
 
-def _reduce(values: Array, valid: Array | None, factor: int) -> tuple[Array, Array]:
+def _reduce(values: Array, valid: Array | None, factor: int) -> Pixels:
     """Return the mean of each whole square of `factor` pixels, and whether all of them are valid."""
     whole = Window(0, 0, *(side // factor * factor for side in values.shape))
     edges = [make_block_edges(0, side, factor) for side in whole.shape]
     with np.errstate(over="ignore", invalid="ignore"):
         means = sum_over_blocks(whole.crop(values), *edges) / factor**2
-    if valid is None:
-        return means, np.ones(means.shape, bool)
-    return means, sum_over_blocks(whole.crop(valid), *edges) == factor**2
+    return Pixels(means, None if valid is None else sum_over_blocks(whole.crop(valid), *edges) == factor**2)
 
 
 def _detect_wide_waves(reduced: Array, reduction: int) -> list[_Stripes]:
