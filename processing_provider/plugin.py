@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -48,6 +49,9 @@ class RsiqaPlugin:
         """Register the provider. qgis_process calls only this."""
         if self._provider is None:
             set_language(_read_locale())
+            if QgsApplication.platform() == "qgis_process":
+                # It ends after one run, in which a search of all PyQGIS for garbage would take 50 ms.
+                gc.freeze()
             provider = RsiqaProvider()
             if QgsApplication.processingRegistry().addProvider(provider):
                 self._provider = provider

@@ -9,7 +9,7 @@ import zlib
 
 import numpy as np
 
-from ..core.numerics.arrays import Array
+from ..core.numerics.arrays import Array, clip_values
 from ..core.numerics.windows import sum_2x2
 from ..raster.geometry.grid import Grid
 from .page import Figure
@@ -35,7 +35,7 @@ def stretch_planes(planes: Array, limits: Array | None = None) -> Array:
     low, high = compute_stretch_limits(planes) if limits is None else limits
     scaled = np.subtract(planes, low, dtype=np.result_type(planes, np.float32))
     scaled /= np.where(high > low, high - low, 1).astype(scaled.dtype)
-    scaled = scaled.clip(0, 1, out=scaled).astype(np.float32, copy=False)
+    scaled = clip_values(scaled, 0, 1, scaled).astype(np.float32, copy=False)
     # A pixel that only some bands lack is drawn, dark in those.
     is_missing = np.isnan(planes)
     scaled[is_missing & ~is_missing.all(axis=0)] = 0
@@ -79,17 +79,21 @@ def encode_data_uri(
 ) -> str:
     """Encode red, green and blue planes from 0 to 1 as a north-up PNG, transparent where they are NaN."""
     opaque = ~np.isnan(colours).any(axis=0)
-    planes = np.zeros((4, *opaque.shape), np.float32)
-    np.copyto(planes[:3], colours, where=opaque.all() or opaque)
-    planes[3] = opaque
-    if max(opaque.shape) > 1.25 * side:
-        planes = np.array([sum_2x2(plane) for plane in planes]) / 4
+    planes = colours if opaque.all() else np.concatenate([np.where(opaque, colours, 0), opaque[None]])
+    planes = halve_if_large(planes, side)
+    if len(planes) > 3:
         planes[:3] /= np.maximum(planes[3], 0.25)  # so that transparent pixels do not darken the mean
-    planes *= 255
-    rgba = np.stack(list(np.rint(planes, out=planes).astype(np.uint8)), axis=-1)
+    rgba = np.stack([np.rint(255 * plane).astype(np.uint8) for plane in planes], axis=-1)
     row_step, column_step = grid.flips
     rgba = _enlarge(rgba[::row_step, ::column_step], aspect or grid.aspect, side)
     return "data:image/png;base64," + base64.b64encode(_encode_png(rgba)).decode("ascii")
+
+
+def halve_if_large(planes: Array, side: int) -> Array:
+    """Average 2 x 2 pixels, if the planes are well over `side`."""
+    return (
+        np.array([sum_2x2(plane) / 4 for plane in planes]) if max(planes.shape[1:]) > 1.25 * side else planes
+    )
 
 
 def _enlarge(rgba: Array, aspect: float, side: int) -> Array:
@@ -105,14 +109,17 @@ def _enlarge(rgba: Array, aspect: float, side: int) -> Array:
 
 
 def _encode_png(rgba: Array) -> bytes:
-    height, width = rgba.shape[:2]
+    height, width, channels = rgba.shape
     rows = rgba.reshape(height, -1)
     # PNG's filter 2 stores each row less the one above it.
     differences = np.diff(rows, axis=0, prepend=np.zeros_like(rows[:1]))
     filtered = np.insert(differences, 0, 2, axis=1)  # each row starts with its filter's number
+    # Imagery repeats little but runs of one value, and seeking only those is faster.
+    packer = zlib.compressobj(1, strategy=zlib.Z_RLE)
+    colour_type = 6 if channels == 4 else 2  # with or without alpha
     chunks = (
-        _pack_png_chunk(b"IHDR", struct.pack(">IIBBBBB", width, height, 8, 6, 0, 0, 0)),  # 8-bit RGBA
-        _pack_png_chunk(b"IDAT", zlib.compress(filtered.tobytes(), 1)),
+        _pack_png_chunk(b"IHDR", struct.pack(">IIBBBBB", width, height, 8, colour_type, 0, 0, 0)),
+        _pack_png_chunk(b"IDAT", packer.compress(filtered.tobytes()) + packer.flush()),
         _pack_png_chunk(b"IEND", b""),
     )
     return b"\x89PNG\r\n\x1a\n" + b"".join(chunks)
@@ -127,5 +134,6 @@ def draw_preview(
     planes: Array, grid: Grid, caption: str, like: Array | None = None, side: int = PICTURE_SIZE
 ) -> Figure:
     """Return a figure of the planes, stretched to their own limits or to those of `like`."""
+    planes = halve_if_large(planes, side)
     colours = stretch_like(planes, planes if like is None else like)
     return Figure(caption, caption, picture=encode_data_uri(colours, grid, side))

@@ -14,7 +14,7 @@ from ..raster.geometry.grid import Grid
 from ..report.charts import COLOURS, Axes, draw_chart, escape_label
 from ..report.legend import UNSCORED_COLOUR, build_legend
 from ..report.page import Figure, Page, ScoreLine, Section, Swatch, Table
-from ..report.pictures import PICTURE_SIZE, encode_data_uri, hex_to_rgb, stretch_like
+from ..report.pictures import PICTURE_SIZE, encode_data_uri, halve_if_large, hex_to_rgb, stretch_like
 from .assessment import Assessment, escape_braces
 from .thumbnail import Thumbnail
 
@@ -129,6 +129,7 @@ def draw_difference_map(difference: Array, grid: Grid, caption: str, unit: str =
     largest = (np.percentile(magnitudes, 99) or magnitudes.max()) if magnitudes.size else 0
     limit = float(f"{largest:.2g}") or 1.0
     stops = np.array([hex_to_rgb(colour) for colour in _DIVERGING_COLOURS])
+    (difference,) = halve_if_large(difference[None], PICTURE_SIZE)
     colours = np.array([np.interp(difference, (-limit, 0, limit), channel) for channel in stops.T])
     labels = f"≤ {-limit:g}", "0", f"≥ {limit:g}"
     return Figure(
@@ -186,10 +187,12 @@ def draw_quality_map(
     classes = np.searchsorted([entry.high for entry in legend], values)
     palette = np.array([*(hex_to_rgb(entry.colour) for entry in legend), hex_to_rgb(UNSCORED_COLOUR)])
     opacities = np.array([*(entry.opacity for entry in legend), 0], np.float32)
-    rows = np.searchsorted(layout.blocks.row_edges, thumbnail.rows, side="right") - 1
-    columns = np.searchsorted(layout.blocks.column_edges, thumbnail.columns, side="right") - 1
+    scene = halve_if_large(scene, side)
+    step = 1 if scene.shape[1:] == thumbnail.planes.shape[1:] else 2
+    rows = np.searchsorted(layout.blocks.row_edges, thumbnail.rows[::step], side="right") - 1
+    columns = np.searchsorted(layout.blocks.column_edges, thumbnail.columns[::step], side="right") - 1
     pixel_classes = classes[np.ix_(rows, columns)]
-    colours = palette.T.astype(np.float32)[:, pixel_classes]
+    colours = palette.T.astype(np.float32).take(pixel_classes, axis=1)
     opacity = opacities[pixel_classes]
     # NaN sorts after every class of the legend. Those blocks are hatched.
     period = max(max(pixel_classes.shape) // 50, 4)

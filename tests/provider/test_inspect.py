@@ -129,7 +129,7 @@ def test_an_image_that_is_all_masked_is_still_inspected_and_pictured(tmp_path):
     mask = write(tmp_path / "mask.tif", np.ones((SIDE, SIDE), np.uint8))
     inspection = rsiqa.inspect(write(tmp_path / "a.tif", make_clean_image()), masking=Masking(mask=mask))
     assert inspection.scores["QUALITY"] is not None and "on the cloud too" in " ".join(inspection.notes)
-    assert decode_picture(inspection.pictures.scene)[3].all()
+    assert len(decode_picture(inspection.pictures.scene)) == 3  # no pixel is transparent
 
 
 def test_position_is_checked_against_the_reference(run, tmp_path):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, clip_values
 from .cell_network import predict_cells
 
 MAP_WEIGHTS_PATH = Path(__file__).with_suffix(".txt")
@@ -50,7 +50,7 @@ def scale_colours(bands: Array, valid: Array, *, is_byte: bool) -> Array:
         sample = values.reshape(len(values), -1).compress(valid.ravel(), axis=1)
         white = float(np.percentile(sample[:, :: 1 + sample.shape[1] // 50_000], _WHITE_PERCENTILE))
         white = white / _WHITE_LEVEL if white > 0 else 1.0
-    return np.clip(values, 0, white) / np.float32(white)
+    return clip_values(values, 0, white) / np.float32(white)
 
 
 def compute_inputs(colours: Array, valid: Array, *, is_byte: bool) -> Array:

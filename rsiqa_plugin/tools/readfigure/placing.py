@@ -44,7 +44,9 @@ def read_picture(raster: Raster) -> Picture:
     if len(raster.file.bands) > 1 and raster.file.handles.dataset.GetDriver().ShortName.endswith("GIF"):
         message = tr("{name} is an animation; save the picture that you want as a PNG.", name=raster.name)
         raise DataError(message, cause="animation", name=raster.name)
-    alpha = raster.file.alpha and Raster.from_file(raster.file, [raster.file.alpha.number], Masking())
+    # Read by turns with the colours, the alpha would make a PNG decode from the top again for each chunk.
+    whole, band = Window.from_shape(raster.shape), raster.file.alpha
+    alpha = band and Raster.from_file(raster.file, [band.number], Masking()).loader.load(whole)
     # Opened anew, so that its cache is freed on return.
     shown = Raster.from_file(raster.file, None, Masking()).subset(raster.display_bands)
     full = 65535 if raster.dtype == np.uint16 else 255
@@ -56,7 +58,7 @@ def read_picture(raster: Raster) -> Picture:
         colours, valid = shown.read(window)
         if colours.dtype != np.uint8:
             colours = np.nan_to_num(colours.astype(np.float32)) * (255 / full)
-        if alpha and (opacity := alpha.read(window).values).min() < full:
+        if alpha and (opacity := window.crop(alpha.values)).min() < full:
             colours = 255 + (colours - np.float32(255)) * (opacity / np.float32(full))
         if valid is not None:
             colours = np.where(valid.any(axis=0), colours, 255)

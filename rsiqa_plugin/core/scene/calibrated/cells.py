@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...numerics.arrays import Array
+from ...numerics.arrays import Array, clip_values
 from ...numerics.histogram import BYTE_RANGE, Limits
 from ...numerics.regions import dilate
 from ...numerics.wavelet import LEVELS
@@ -139,15 +139,17 @@ def _compute_diagonal_energy(approximation: Array, side: int) -> Array:
         np.minimum(np.arange(length // side + 1) * 4, count)
         for length, count in zip(approximation.shape, twice.shape)
     ]
-    np.clip(curvatures, -_MAX_STEP, _MAX_STEP, out=curvatures)
+    clip_values(curvatures, -_MAX_STEP, _MAX_STEP, curvatures)
     return sum_over_blocks(np.square(curvatures, out=curvatures), *edges) / 16
 
 
 def _sample_lines(plane: Array, gain: float) -> Array:
     rows, columns = (side // CELL for side in plane.shape)
     lines = np.empty((rows, columns, 2, CELL), np.float32)
-    lines[:, :, 0] = plane[_SAMPLED_LINE::CELL].reshape(rows, columns, CELL).clip(-_MAX_STEP, _MAX_STEP)
-    down = plane[:, _SAMPLED_LINE::CELL].clip(-_MAX_STEP, _MAX_STEP)
+    lines[:, :, 0] = clip_values(plane[_SAMPLED_LINE::CELL], -_MAX_STEP, _MAX_STEP).reshape(
+        rows, columns, CELL
+    )
+    down = clip_values(plane[:, _SAMPLED_LINE::CELL], -_MAX_STEP, _MAX_STEP)
     lines[:, :, 1] = down.reshape(rows, CELL, columns).swapaxes(1, 2)
     lines *= gain
     return lines

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...numerics.arrays import Array
+from ...numerics.arrays import Array, clip_values
 
 # Jumps are averaged over this many transects at a time, since each tile may have a tone of its own.
 _RUN = 16
@@ -51,7 +51,7 @@ def _average_jumps(transects: Array) -> Array:
     jumps = np.diff(transects[: len(transects) // _RUN * _RUN].astype(np.float32, copy=False))
     jumps[np.isnan(jumps)] = 0
     return np.asarray(
-        jumps.clip(-3 * _MAX_JUMP, 3 * _MAX_JUMP).reshape(-1, _RUN, jumps.shape[1]).mean(axis=1)
+        clip_values(jumps, -3 * _MAX_JUMP, 3 * _MAX_JUMP).reshape(-1, _RUN, jumps.shape[1]).mean(axis=1)
     )
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...numerics.arrays import Array
+from ...numerics.arrays import Array, clip_values
 from ..cell_network import CELL_SIDE, predict_cells
 
 SEAM_WEIGHTS_PATH = Path(__file__).with_suffix(".txt")
@@ -40,7 +40,7 @@ def compute_inputs(colours: Array, valid: Array) -> Array:
     tones[0] = 5 * colours.mean(axis=0)
     if len(colours) > 1:
         tones[1:] = 12 * (colours[::2] - colours[1])
-    np.clip(tones, -5, 5, out=tones)
+    clip_values(tones, -5, 5, tones)
     across[..., 1:] = np.diff(tones) * (valid[:, 1:] & valid[:, :-1])
     down[:, 1:] = np.diff(tones, axis=1) * (valid[1:] & valid[:-1])
     # Compressed, so that a faint step all along a line outweighs the strong edges that cross it.

@@ -18,7 +18,7 @@ from numpy.lib.stride_tricks import as_strided
 from ...blocks import CellPart, CellSums
 from ...language import phrase, tr
 from ...measure import Measure
-from ...numerics.arrays import Array, Pixels, compute_median, divide
+from ...numerics.arrays import Array, Pixels, clip_values, compute_median, divide
 from ...numerics.convolution import hash_weights
 from ...numerics.windows import Shape, Window
 from ...result import Feature, Geometry, Result, likelihood_key
@@ -247,7 +247,7 @@ def _quantise_jumps(images: Array) -> Array:
     for image in images:
         jumps = np.diff(image.astype(np.float32, copy=False))
         jumps[np.isnan(jumps)] = 0
-        sums[:, 1:-1] += jumps.clip(-_MAX_JUMP, _MAX_JUMP, out=jumps)
+        sums[:, 1:-1] += clip_values(jumps, -_MAX_JUMP, _MAX_JUMP, jumps)
     return np.rint(sums * (_JUMP_LEVELS / _MAX_JUMP / len(images))).astype(np.int16)
 
 
@@ -366,7 +366,7 @@ def _refine_line(jumps: Array, line: Array, searches: Sequence[tuple[float, int]
         moves = np.linspace(-radius, radius, count)
         first, last = np.tile(moves, count)[:, None], moves.repeat(count)[:, None]
         lines = line + first + (last - first) * along
-        columns = np.rint(lines[:, rows[0] : rows[-1] + 1]).clip(0, width - 1).astype(np.intp)
+        columns = clip_values(np.rint(lines[:, rows[0] : rows[-1] + 1]), 0, width - 1).astype(np.intp)
         line = lines[np.abs(jumps.take(columns + rows * width).sum(axis=1)).argmax()]
     return line
 
