@@ -118,8 +118,8 @@ def test_no_pixel_has_two_covers_and_a_mask_comes_first(tmp_path, map_as):
     assert result.evidence[COUNTED_CLOUD] == pytest.approx(0.05)
 
 
-@pytest.mark.parametrize(("share", "likelihood", "haze"), [(0.5, 0.7, 0), (0.5, 0.95, 0.5), (1, 0.7, 1)])
-def test_a_doubtful_veil_counts_only_if_it_fills_the_scene(map_as, share, likelihood, haze):
+@pytest.mark.parametrize(("share", "likelihood", "haze"), [(0.5, 0.7, 0), (0.5, 0.95, 0.5), (0.75, 0.7, 0.75)])
+def test_a_doubtful_veil_counts_only_if_it_covers_most_of_the_scene(map_as, share, likelihood, haze):
     map_as(share, haze=likelihood)
     assert measure_array(scene(160, 160)).scores["HAZE_FRACTION"] == haze
 

@@ -116,7 +116,7 @@ def add_rows(image, other, rng):
 
 
 def add_boundary(image, other, rng):
-    """Add the edge of other ground or of a shadow."""
+    """Add the edge of other ground or of a shadow, which is no seam."""
     side = draw_side(rng, rng.uniform(1, 3))
     if rng.random() < 0.6:
         return image + side * (other - image)
@@ -213,6 +213,26 @@ def add_smear(image, labels, rng):
     )
 
 
+def add_seam(image, labels, rng):
+    bands = image.shape[2]
+    other = np.roll(image, rng.integers(-3, 4, 2), (0, 1)) if rng.random() < 0.4 else image
+    kind = rng.random()
+    step = draw_log_uniform(rng, np.clip(2 * measure_texture(image), 0.04, 0.1), 0.2) * rng.choice([-1, 1])
+    if kind < 0.35:
+        other = other * (1 + np.clip(step / max(image.mean(), 0.2), -0.35, 0.5))
+    elif kind < 0.6:
+        other = other + step
+    elif kind < 0.8:
+        other = other + rng.uniform(0.2, 0.5) * (min(image.mean() + rng.uniform(0.25, 0.5), 1) - other)
+    elif kind < 0.9 and bands == 3:
+        other = other + step * rng.permutation([0.7, 0, -0.7])
+    else:
+        other = blur(other, rng.uniform(1, 2)) + step / 2
+    other = other * (1 + rng.normal(0, 0.04, bands) * (rng.random() < 0.6))
+    labels["seam"] = 1
+    return image + draw_side(rng, rng.choice([0, 0, 0, 1, rng.uniform(2, 12)])) * (other - image)
+
+
 def add_speckle(image, labels, rng):
     """Make the ground a radar's backscatter, shown as amplitude, intensity or decibels."""
     grey = image.mean(axis=2, keepdims=True)
@@ -228,8 +248,8 @@ def add_speckle(image, labels, rng):
     return draw_log_uniform(rng, 0.06, 0.55) * intensity ** rng.choice([0.5, 0.5, 0.5, 0.7, 1])
 
 
-_FAULTS = (add_stripes, add_noise, add_halos, add_blocks, enlarge, add_smear, add_speckle, None)
-_SHARES = (0.17, 0.06, 0.11, 0.04, 0.05, 0.12, 0.04, 0.41)
+_FAULTS = (add_stripes, add_noise, add_halos, add_blocks, enlarge, add_smear, add_seam, add_speckle, None)
+_SHARES = (0.17, 0.07, 0.08, 0.04, 0.05, 0.1, 0.11, 0.05, 0.33)
 
 
 class Examples:
@@ -302,7 +322,7 @@ class Examples:
                 labels["speckle"] = float(np.median(image) > 0.01)
             if is_flat and fault in (add_halos, add_smear, enlarge):
                 labels.update(oversharpened=0, smear=0, upsampled=np.nan, overshoot=np.nan)
-        if fault in (None, add_smear, add_stripes) and rng.random() < 0.15:
+        if fault in (None, add_smear, add_seam, add_stripes) and rng.random() < 0.15:
             image = sharpen(image, labels, rng.uniform(0.2, 0.9), rng.uniform(0.6, 1.4))
         if fault is not add_blocks:
             if rng.random() < 0.15:

@@ -15,7 +15,7 @@ from ..numerics.arrays import Array
 from ..numerics.convolution import load_layers
 
 PATCH_SIDE = 64
-FAULTS = ("striping", "noise", "oversharpened", "blocking", "upsampled", "smear", "speckle")
+FAULTS = ("striping", "noise", "oversharpened", "blocking", "upsampled", "smear", "seam", "speckle")
 OUTPUTS = (*FAULTS, "overshoot")
 """The log-odds of each fault, then the height of the halo beside a crisp edge."""
 WEIGHTS_PATH = Path(__file__).with_suffix(".txt")

@@ -27,11 +27,8 @@ _SAMPLES_PER_CELL_SIDE = 2
 _MIN_SAMPLES = 100
 # The rim of a cloud is as thin as haze, or too faint to map, and still far brighter than the ground.
 _RIM_CELLS = 2
-# By the number of bands. Without colour the network is less sure of the same cloud.
-_MIN_OBSCURED = {1: 0.5, 3: 0.55}
-# Pale ground may look a little like a veil. A real one has a core that leaves no doubt, or fills the scene.
-_MIN_CORE_LIKELIHOOD, _MIN_CORE_SHARE = 0.85, 0.1
-_MIN_EVEN_VEIL_SHARE = 0.85
+# Pale ground may look a little like a veil. A real one has a core beyond doubt, or covers most of the scene.
+_MIN_CORE_LIKELIHOOD, _MIN_CORE_SHARE = 0.85, 0.05
 # What is less surely opaque counts as haze, under which the ground is still measured.
 _MIN_OPAQUE = 0.75
 # Where cloud and haze together cover little, the haze is the cloud's own wisps, and counts with it.
@@ -261,7 +258,7 @@ def _choose_covers(
     grey = colours.mean(axis=0)
     means = _sum_cells(colours) / counts.clip(1)
     is_featureless = likely.featureless > 0.5
-    is_obscured = _mask_obscured(likely.cloud + likely.haze, _MIN_OBSCURED[len(colours)], has_data)
+    is_obscured = _mask_obscured(likely.cloud + likely.haze, has_data)
     if is_featureless.any():
         covers[is_featureless & ~_mask_defocused(grey, valid)] = Cover.FEATURELESS
     is_cloud = is_obscured & dilate(likely.cloud > _MIN_OPAQUE, _RIM_CELLS)
@@ -276,11 +273,13 @@ def _choose_covers(
     return covers, is_cloud
 
 
-def _mask_obscured(likelihoods: Array, least: float, has_data: Array) -> Array:
-    labels, count = label_components(likelihoods > least)
-    areas, cores = sum_components(labels, count, has_data, likelihoods > _MIN_CORE_LIKELIHOOD)
-    is_veil = (cores > _MIN_CORE_SHARE * areas) | (areas > _MIN_EVEN_VEIL_SHARE * has_data.sum())
-    return np.asarray(is_veil[labels])
+def _mask_obscured(likelihoods: Array, has_data: Array) -> Array:
+    is_likely = likelihoods > 0.5
+    if is_likely[has_data].mean() > 0.5:
+        return is_likely
+    labels, count = label_components(is_likely)
+    areas, cores = sum_components(labels, count, is_likely, likelihoods > _MIN_CORE_LIKELIHOOD)
+    return np.asarray((cores > _MIN_CORE_SHARE * areas)[labels])
 
 
 def _sum_steps(grey: Array, valid: Array) -> Array:
