@@ -107,7 +107,7 @@ def test_the_overview_is_the_mean_of_the_valid_pixels_whatever_the_windows(tmp_p
 
 def test_no_pixel_has_two_covers_and_a_mask_comes_first(tmp_path, map_as):
     image = write(tmp_path / "image.tif", scene(160, 160))
-    map_as(0.5, cloud=0.3, haze=0.6, shadow=0.9)
+    map_as(0.5, cloud=0.3, haze=0.4, shadow=0.9)
     assert measure_file(image).scores == {KEY: 0, "HAZE_FRACTION": 0.5, "SHADOW_FRACTION": 0}
     map_as(0.5, cloud=0.9)
     # The mask reaches over the upper half, and finds a strip of cloud there.
@@ -116,12 +116,6 @@ def test_no_pixel_has_two_covers_and_a_mask_comes_first(tmp_path, map_as):
     result = measure_file(image, write(tmp_path / "mask.tif", mask))
     assert result.scores[KEY] == pytest.approx(0.25 + 0.05)
     assert result.evidence[COUNTED_CLOUD] == pytest.approx(0.05)
-
-
-@pytest.mark.parametrize(("share", "likelihood", "haze"), [(0.5, 0.7, 0), (0.5, 0.95, 0.5), (0.75, 0.7, 0.75)])
-def test_a_doubtful_veil_counts_only_if_it_covers_most_of_the_scene(map_as, share, likelihood, haze):
-    map_as(share, haze=likelihood)
-    assert measure_array(scene(160, 160)).scores["HAZE_FRACTION"] == haze
 
 
 def test_quality_falls_with_the_ground_that_cloud_hides(map_as):

@@ -16,7 +16,7 @@ import numpy as np
 from ..blocks import BlockGrid
 from ..numerics.arrays import Array, StoredBands, divide, guess_rgb_bands
 from ..numerics.histogram import RANGE_PERCENTS
-from ..numerics.regions import dilate, label_components, sum_components, sum_neighbourhoods
+from ..numerics.regions import dilate, sum_neighbourhoods
 from ..numerics.windows import Shape, Window, make_block_edges, sum_over_blocks
 from .cell_network import CELL_SIDE
 from .map_network import MapProbabilities, predict_map
@@ -27,8 +27,8 @@ _SAMPLES_PER_CELL_SIDE = 2
 _MIN_SAMPLES = 100
 # The rim of a cloud is as thin as haze, or too faint to map, and still far brighter than the ground.
 _RIM_CELLS = 2
-# Pale ground may look a little like a veil. A real one has a core beyond doubt, or covers most of the scene.
-_MIN_CORE_LIKELIHOOD, _MIN_CORE_SHARE = 0.85, 0.05
+# By the number of bands. Without colour the network is less sure of the same cloud.
+_MIN_OBSCURED = {1: 0.5, 3: 0.55}
 # What is less surely opaque counts as haze, under which the ground is still measured.
 _MIN_OPAQUE = 0.75
 # Where cloud and haze together cover little, the haze is the cloud's own wisps, and counts with it.
@@ -258,7 +258,7 @@ def _choose_covers(
     grey = colours.mean(axis=0)
     means = _sum_cells(colours) / counts.clip(1)
     is_featureless = likely.featureless > 0.5
-    is_obscured = _mask_obscured(likely.cloud + likely.haze, has_data)
+    is_obscured = likely.cloud + likely.haze > _MIN_OBSCURED[len(colours)]
     if is_featureless.any():
         covers[is_featureless & ~_mask_defocused(grey, valid)] = Cover.FEATURELESS
     is_cloud = is_obscured & dilate(likely.cloud > _MIN_OPAQUE, _RIM_CELLS)
@@ -271,15 +271,6 @@ def _choose_covers(
         covers[covers == Cover.GROUND] = Cover.SHADOW
     covers[is_obscured & (not is_dead)] = Cover.HAZE
     return covers, is_cloud
-
-
-def _mask_obscured(likelihoods: Array, has_data: Array) -> Array:
-    is_likely = likelihoods > 0.5
-    if is_likely[has_data].mean() > 0.5:
-        return is_likely
-    labels, count = label_components(is_likely)
-    areas, cores = sum_components(labels, count, is_likely, likelihoods > _MIN_CORE_LIKELIHOOD)
-    return np.asarray((cores > _MIN_CORE_SHARE * areas)[labels])
 
 
 def _sum_steps(grey: Array, valid: Array) -> Array:

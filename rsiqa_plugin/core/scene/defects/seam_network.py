@@ -19,8 +19,8 @@ SEAM_WEIGHTS_PATH = Path(__file__).with_suffix(".txt")
 _EVEN_LIKELIHOOD = 0.2
 # For each cell of the image's shorter side. A path with less is too short or too doubtful to tell from an
 # edge on the ground.
-_MIN_GAIN = 0.23
-_MIN_SIDE_CELLS = 32
+_MIN_GAIN = 0.33
+_MIN_SIDE_CELLS = 24
 _MAX_PATHS = 3
 _SEPARATION = 2
 
@@ -50,7 +50,7 @@ def compute_inputs(colours: Array, valid: Array) -> Array:
     return inputs
 
 
-def trace_seams(likelihoods: Array, shorter_side: int) -> Iterator[Array]:
+def trace_seams(likelihoods: Array, shorter_side: float) -> Iterator[Array]:
     """Yield the likely paths within 45 degrees of the columns, as a (column, row) point for each row."""
     min_gain = _MIN_GAIN * max(shorter_side / CELL_SIDE, _MIN_SIDE_CELLS)
     remaining = likelihoods.copy()

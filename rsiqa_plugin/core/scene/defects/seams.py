@@ -23,6 +23,7 @@ from ...numerics.convolution import hash_weights
 from ...numerics.windows import Shape, Window
 from ...result import Feature, Geometry, Result, likelihood_key
 from ...score import Better, Pooling, Score
+from ..cell_network import average_blocks
 from ..patches import select_display_bands
 from ..subject import Band, Scene, SceneTile
 from .borders import find_borders
@@ -61,6 +62,8 @@ _CANDIDATES = 4
 _MIN_SEPARATION = 6
 # A traced seam's step is taken this many cells to each side, which clears its feathering.
 _FEATHERED_DISTANCES = np.arange(6, 12)
+# The network also sees a reduced copy, in which a widely feathered seam is narrow.
+_REDUCTIONS = (1, 2)
 # For each round of refinement: how far each end of a line may move, and how many positions are tried.
 _REFINEMENTS = ((2.25, 7), (0.5, 5))
 _MAX_TRIES = 41
@@ -240,6 +243,15 @@ def _measure_traced_step(image: Array, path: Array) -> float:
     return abs(float(interquartile_mean(steps))) if len(steps) >= _MIN_PROFILES else 0.0
 
 
+def _find_traced_seams(images: Array, shown: list[int], shorter_side: float) -> Iterator[_Seam]:
+    """Yield the seams that the network sees in the bands of these indexes, with their step in every band."""
+    likelihoods = predict_seams(images[shown])
+    for order, cells, planes in ((1, likelihoods, images), (-1, likelihoods.T, images.swapaxes(1, 2))):
+        for path, (band, plane) in product(trace_seams(cells, shorter_side), enumerate(planes)):
+            if step := _measure_traced_step(plane, path):
+                yield _Seam(step, path[:, ::order], band, _LIKELY)
+
+
 def _quantise_jumps(images: Array) -> Array:
     """Return the bands' mean clipped jump into each column from the one before, with zeros at both ends."""
     _, height, width = images.shape
@@ -275,6 +287,7 @@ def _find_cuts(
         columns = np.rint(line).astype(int)
         inside = np.flatnonzero((columns + _OFFSETS[0] >= 0) & (columns + _OFFSETS[-1] < images.shape[2]))
         indexes = (inside * images.shape[2] + columns[inside])[:, None] + _OFFSETS
+        seams = []
         for band, image in enumerate(images):
             profiles, rows = image.take(indexes), inside
             if not np.isfinite(profiles).all():
@@ -282,7 +295,10 @@ def _find_cuts(
                 profiles, rows = profiles[complete], inside[complete]
             step = _measure_cut_step(profiles) if len(rows) * spacing >= min_length else 0
             if step and not _has_opposite_edge(image, rows, columns[rows], step):
-                yield _Seam(abs(step), np.stack([line[rows], rows * spacing + 0.5], axis=1), band)
+                seams.append(_Seam(abs(step), np.stack([line[rows], rows * spacing + 0.5], axis=1), band))
+        # A cut runs through every band, while a canal's bank may be as sharp in one.
+        is_lone = len(seams) == 1 < len(images)
+        yield from (seam._replace(likelihood=_LIKELY if is_lone else 1) for seam in seams)
 
 
 def _measure_cut_step(profiles: Array) -> float:
@@ -474,19 +490,19 @@ class Seams(Measure[Scene, SceneTile, _Part]):
         cell = self._cell
         valid = np.isfinite(images).any(axis=0)
         shorter_side = min(valid.any(axis=0).sum(), valid.any(axis=1).sum())
-        by_number = {band.number: image for band, image in zip(self.subject.bands, images)}
-        shown = select_display_bands(self.subject.bands)
-        likelihoods = predict_seams(np.array([by_number[band.number] for band in shown]))
         seams = []
         for axis, planes in enumerate((images, np.ascontiguousarray(images.swapaxes(1, 2)))):
             to_xy = slice(None, None, -1 if axis else 1)
             transects = [axes[axis] for axes in self._transects if axes]
             for seam in _find_cuts(planes, cell, transects, _MIN_LENGTH_FRACTION * shorter_side * cell):
                 seams.append(seam._replace(points=seam.points[:, to_xy]))
-            for path in trace_seams(likelihoods.T if axis else likelihoods, shorter_side):
-                for band, plane in enumerate(planes):
-                    if step := _measure_traced_step(plane, path):
-                        seams.append(_Seam(step, cell * path[:, to_xy], band, _LIKELY))
+        numbers = [band.number for band in self.subject.bands]
+        shown = [numbers.index(band.number) for band in select_display_bands(self.subject.bands)]
+        for factor in _REDUCTIONS:
+            height, width = (side // factor * factor for side in valid.shape)
+            reduced = average_blocks(images[:, :height, :width], factor)
+            for seam in _find_traced_seams(reduced, shown, shorter_side / factor):
+                seams.append(seam._replace(points=seam.points * cell * factor))
         return seams
 
     def _find_borders(self, images: Array) -> Iterator[_Seam]:
