@@ -28,19 +28,8 @@ def add_noise(image, sigma):
     return image + sigma * make.unit_noise(image.shape, np.random.default_rng(0))
 
 
-MISSED = pytest.mark.xfail(reason="the map takes this ground for cloud", raises=AssertionError, strict=True)
-# Bright and even ground, which in one band and under this much blur the map takes for overcast.
-TAKEN_FOR_OVERCAST = {"planet_desert_airfield": 2}
-
-
 @needs_data
-@pytest.mark.parametrize(
-    ("name", "sigma"),
-    [
-        ("aerial_adelaide_stubble", 0),
-        *(pytest.param(*case, marks=MISSED) for case in TAKEN_FOR_OVERCAST.items()),
-    ],
-)
+@pytest.mark.parametrize(("name", "sigma"), [("aerial_adelaide_stubble", 0), ("planet_desert_airfield", 2)])
 def test_one_band_of_bright_even_ground_is_not_overcast(name, sigma):
     crop = read_central_crop(next(DATA.glob(f"*scenes/{name}.tif")), 384)
     assert wnss(as_bytes(degradations.gaussian_blur(crop, sigma))).scores["QUALITY"] > 0.75
@@ -165,7 +154,6 @@ def test_one_outlier_leaves_the_noise_measurable(outlier):
 
 
 @needs_data
-@MISSED
 def test_real_blurred_frames_rank_below_the_sharp_ones_of_their_flight():
     def score_files(pattern, key):
         paths = (DATA / "defects").glob(pattern)

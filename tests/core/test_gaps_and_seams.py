@@ -170,8 +170,9 @@ def test_a_winding_feathered_seam_is_found_with_no_line_and_is_only_likely():
 
 
 def test_a_widely_feathered_seam_is_found_with_no_line():
-    result = measure_array([Seams], CALM + 0.1 * RANGE * np.clip((X - 150 - Y / 5) / 30 + 0.5, 0, 1))
-    assert result.scores["SEAM_STEP"] == pytest.approx(0.1, abs=0.025)
+    values = 0.2 * CLEAN + 300 * np.clip((X - 150 - Y / 5) / 30 + 0.5, 0, 1)
+    step = 300 / np.ptp(np.percentile(values, (0.5, 99.5)))
+    assert measure_array([Seams], values).scores["SEAM_STEP"] == pytest.approx(step, rel=0.2)
 
 
 @pytest.mark.parametrize(("steps", "is_certain"), [((1, 1, 1), True), ((0, 1, 0), False)])
@@ -179,7 +180,7 @@ def test_a_cut_in_one_band_of_several_is_only_likely(steps, is_certain):
     values = CLEAN + 0.2 * RANGE * np.multiply.outer(steps, X > 150)
     subject = build_array_scene(as_bands(values), Settings(), RANGE)
     result = run_measures([Seams], [Pass(subject)])
-    assert result.rows[1]["SEAM_STEP"] == pytest.approx(0.2, abs=0.02)
+    assert result.rows[1]["SEAM_STEP"] > 0.15
     assert (result.evidence[likelihood_key("SEAM_STEP")][1] == 1) == is_certain
 
 

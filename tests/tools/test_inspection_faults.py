@@ -18,9 +18,7 @@ REAL_FAULTS = [
         for site in ("orchard", "vineyard_junction", "vineyard_road")
     ),
     *((f"misregistered_sentinel2_l1b_{number}", "band_shift") for number in (0, 3, 4)),
-    *((f"motion_blur_drone_seneca_{frame}", "blur") for frame in ("0507", "0611")),
-    # These two are stopped, but as cloud.
-    *(pytest.param(f"motion_blur_drone_seneca_{frame}", "blur", marks=MISSED) for frame in ("0517", "0601")),
+    *((f"motion_blur_drone_seneca_{frame}", "blur") for frame in ("0507", "0517", "0601", "0611")),
     *((f"scan_gaps_landsat7_slc_off_{number}", "holes") for number in (1, 2)),
     *(
         (f"stripes_{band}", "striping")

@@ -38,7 +38,7 @@ def test_a_sidecar_that_comes_changes_or_goes(tmp_path, sidecar):
 @pytest.mark.parametrize("has_change_time", [True, False])
 def test_a_nested_source_replaced_by_one_of_the_same_size_and_time(tmp_path, monkeypatch, has_change_time):
     if not has_change_time:  # as on Windows
-        monkeypatch.setattr(stamps, "_status", lambda path: "")
+        monkeypatch.setattr(stamps, "_format_status", lambda path: "")
     tile = write(tmp_path / "a.tif", SHARP)
     inner, outer = str(tmp_path / "1.vrt"), str(tmp_path / "2.vrt")
     gdal.BuildVRT(inner, [tile]).FlushCache()

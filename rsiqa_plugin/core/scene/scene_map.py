@@ -37,6 +37,8 @@ _MAX_WISP_SHARE = 0.25
 # Cloud is beyond doubt where it is this many times as bright as the ground.
 _MIN_CLOUD_BRIGHTNESS = 2.5
 _MIN_FEATURELESS_SHARE = 0.6
+# The network seldom has any doubt that sound colours are natural.
+_MIN_CAST = 0.15
 # Averaging over a cell leaves white noise an eighth of its deviation, and any real surface more.
 _MAX_NOISE_RELIEF = 1.5 / CELL_SIDE
 # Fine roughness over the slope between cells is above 0.35 on water and sand, and under 0.12 after a blur.
@@ -217,7 +219,7 @@ class Overview:
 
         cast_share = None
         if is_true_colour and len(colours) > 1:
-            is_cast = (likely.colour_cast > 0.5) & (covers != Cover.FEATURELESS)
+            is_cast = (likely.colour_cast > _MIN_CAST) & (covers != Cover.FEATURELESS)
             cast_share = float(areas[is_cast].sum() / max(areas.sum(), 1))
         side = self._factor * CELL_SIDE
         mapped = tuple(numbers[positions[index]] for index in live)

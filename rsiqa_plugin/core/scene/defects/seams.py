@@ -54,6 +54,8 @@ _DISTANCES = (1, 2)
 _SPREADS = np.array([1, 6])
 # The likelihood of a seam that is not sharp, or that only a pattern betrays: the ground may mimic either.
 _LIKELY = 0.9
+# Lower still for one that only the network found, so that a finer measurement of it is kept.
+_TRACED_LIKELIHOOD = 0.85
 
 # Jumps are clipped at this fraction of the grey range, so that length outweighs contrast.
 _MAX_JUMP = 0.08
@@ -249,7 +251,7 @@ def _find_traced_seams(images: Array, shown: list[int], shorter_side: float) -> 
     for order, cells, planes in ((1, likelihoods, images), (-1, likelihoods.T, images.swapaxes(1, 2))):
         for path, (band, plane) in product(trace_seams(cells, shorter_side), enumerate(planes)):
             if step := _measure_traced_step(plane, path):
-                yield _Seam(step, path[:, ::order], band, _LIKELY)
+                yield _Seam(step, path[:, ::order], band, _TRACED_LIKELIHOOD)
 
 
 def _quantise_jumps(images: Array) -> Array:

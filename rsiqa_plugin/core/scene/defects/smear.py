@@ -22,6 +22,8 @@ _NO_DETAIL = (Cover.CLOUD, Cover.FEATURELESS)
 _MIN_STREAK_DENSITY = 0.6
 # The least curvature in any direction over the most. A straight stretch leaves next to none along itself.
 _MAX_STRETCH_RATIO = 0.4
+# Real smear is less plain than the simulated one that the network learnt.
+_MIN_LOG_ODDS = -0.8
 
 
 class Smear(Measure[Scene, SceneTile, "tuple[Window, Array]"]):
@@ -42,7 +44,7 @@ class Smear(Measure[Scene, SceneTile, "tuple[Window, Array]"]):
 
     @classmethod
     def version(cls) -> str:
-        return f"2 {hash_weights()}"
+        return f"3 {hash_weights()}"
 
     def reach(self, window: Window) -> Window:
         return self._lattice.reach(window)
@@ -55,7 +57,7 @@ class Smear(Measure[Scene, SceneTile, "tuple[Window, Array]"]):
 
     def result(self) -> Result:
         log_odds = self._lattice.outputs["smear"]
-        is_smeared = log_odds > 0
+        is_smeared = log_odds > _MIN_LOG_ODDS
         marks = np.where(np.isnan(log_odds), np.nan, is_smeared)
         seen = np.count_nonzero(~np.isnan(marks))
         ground = 1 - self.subject.scene_map.compute_share(*_NO_DETAIL)
