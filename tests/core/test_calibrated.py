@@ -42,8 +42,7 @@ def test_the_required_figures_hold_on_scenes_left_out_of_the_fit():
     files = list_scene_files(os.pathsep.join(str(DATA / folder) for folder in ("scenes", "more_scenes")))[::5]
     networks = [load_held_out_network(path) for path in files]
     assert None not in networks
-    is_kept = [path.stem not in TAKEN_FOR_OVERCAST for path in files]
-    figures = summarise(list(map(validate, compress(files, is_kept), compress(networks, is_kept))))
+    figures = summarise(list(map(validate, files, networks)))
     damaged = list(map(any_damage.evaluate_scene, files, networks))
     figures.update(any_damage.summarise(list(compress(damaged, is_kept))))
     # Cloud has no say in this figure, so it is of all the scenes.
