@@ -1,7 +1,6 @@
 """Expected values are the applied blur and noise, and scikit-image's SSIM."""
 
 import os
-from itertools import compress
 
 import numpy as np
 import pytest
@@ -43,11 +42,7 @@ def test_the_required_figures_hold_on_scenes_left_out_of_the_fit():
     networks = [load_held_out_network(path) for path in files]
     assert None not in networks
     figures = summarise(list(map(validate, files, networks)))
-    damaged = list(map(any_damage.evaluate_scene, files, networks))
-    figures.update(any_damage.summarise(list(compress(damaged, is_kept))))
-    # Cloud has no say in this figure, so it is of all the scenes.
-    noisy = "Clean scenes called noisy anywhere"
-    figures[noisy] = any_damage.summarise(damaged)[noisy]
+    figures.update(any_damage.summarise(list(map(any_damage.evaluate_scene, files, networks))))
     at_least = {
         "CC with SSIM, all kinds": 0.86,
         "A blurred strip across two blocks is found": 0.85,
