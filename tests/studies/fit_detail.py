@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from rsiqa_plugin.core.scene.detail_network import OUTPUTS, PATCH_SIDE, WEIGHTS_PATH, compute_inputs
+from rsiqa_plugin.core.scene.detail_network import DETAIL_WEIGHTS_PATH, OUTPUTS, PATCH_SIDE, compute_inputs
 from tests.support.detail_probe import PROBE_OUTPUTS_PATH, make_probe
 
 from .detail_examples import Examples
@@ -50,7 +50,7 @@ def compute_loss(outputs, labels):
 
 
 def save(network):
-    save_layers(network, WEIGHTS_PATH)
+    save_layers(network, DETAIL_WEIGHTS_PATH)
     with torch.no_grad():
         outputs = network(to_tensor(make_probe()))
     PROBE_OUTPUTS_PATH.write_text(json.dumps(outputs.double().numpy().round(3).tolist()) + "\n")

@@ -5,8 +5,6 @@ It sees patches at full resolution. `tests/studies/fit_detail.py` trains it.
 
 from __future__ import annotations
 
-import hashlib
-from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -18,15 +16,10 @@ PATCH_SIDE = 64
 FAULTS = ("striping", "noise", "oversharpened", "blocking", "upsampled", "smear", "seam", "speckle")
 OUTPUTS = (*FAULTS, "overshoot")
 """The log-odds of each fault, then the height of the halo beside a crisp edge."""
-WEIGHTS_PATH = Path(__file__).with_suffix(".txt")
+DETAIL_WEIGHTS_PATH = Path(__file__).with_suffix(".txt")
 _BATCH = 16
 # One band fills all three levels and all three details.
 _GREY_CHANNELS = [0, 0, 0, 1, 1, 1, 2, 3]
-
-
-@cache
-def hash_weights() -> str:
-    return hashlib.sha256(WEIGHTS_PATH.read_text(encoding="ascii").encode()).hexdigest()[:12]
 
 
 def compute_inputs(patches: Array) -> Array:
@@ -56,7 +49,7 @@ def _compute_planes(patches: Array) -> Array:
 
 def evaluate_patches(patches: Array) -> dict[str, Array]:
     """Return each of `OUTPUTS` for patches of (patch, 1 or 3 bands, row, column), from 0 to 1 (white)."""
-    *body, head = load_layers(WEIGHTS_PATH).values()
+    *body, head = load_layers(DETAIL_WEIGHTS_PATH).values()
     if patches.shape[1] == 1:
         body[0] = body[0]._replace(weights=np.add.reduceat(body[0].weights, [0, 3, 6, 7], axis=1))
     outputs = np.empty((len(OUTPUTS), len(patches)), np.float32)
@@ -67,7 +60,3 @@ def evaluate_patches(patches: Array) -> dict[str, Array]:
         pooled = np.concatenate([features.mean(axis=(2, 3)), features.max(axis=(2, 3))])
         outputs[:, start : start + _BATCH] = head(pooled[..., None, None], relu=False)[..., 0, 0]
     return dict(zip(OUTPUTS, outputs))
-
-
-def to_probability(log_odds: Array) -> Array:
-    return np.asarray(0.5 + 0.5 * np.tanh(log_odds / 2))

@@ -1,8 +1,7 @@
-"""The small fitted networks, stored as text and evaluated by numpy alone."""
+"""The small network of quality, stored as text and evaluated by numpy alone."""
 
 from __future__ import annotations
 
-import hashlib
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -71,9 +70,3 @@ def _parse_matrices(text: str) -> tuple[Array, ...]:
 @cache
 def load_quality_network() -> Network:
     return Network.from_text(QUALITY_WEIGHTS_PATH.read_text(encoding="ascii"))
-
-
-@cache
-def hash_quality_network() -> str:
-    """Return a hash of the weights. It also versions the cells and features, whose changes need a refit."""
-    return hashlib.sha256(QUALITY_WEIGHTS_PATH.read_bytes()).hexdigest()

@@ -9,10 +9,11 @@ from itertools import compress
 import numpy as np
 
 from ..numerics.arrays import Array, Pixels, divide
+from ..numerics.convolution import to_probability
 from ..numerics.histogram import BYTE_RANGE, RANGE_PERCENTS
 from ..numerics.windows import Window, make_block_edges, sum_over_blocks
 from ..walk import stop_if_cancelled
-from .detail_network import OUTPUTS, PATCH_SIDE, evaluate_patches, to_probability
+from .detail_network import OUTPUTS, PATCH_SIDE, evaluate_patches
 from .scene_map import Cover
 from .subject import Band, SceneTile
 

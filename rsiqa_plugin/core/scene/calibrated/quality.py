@@ -22,7 +22,7 @@ from ...result import Result, likelihood_key, to_floats
 from ...score import PIXELS, RASTER_UNITS, WANG_2004, Better, Score, format_bands, format_percent
 from ..defects.bands import BAND_AGREEMENT
 from ..map_network import MAP_WEIGHTS_PATH
-from ..network import hash_quality_network
+from ..network import QUALITY_WEIGHTS_PATH
 from ..scene_map import Cover
 from ..subbands import Subbands
 from ..subject import Band, BandTile
@@ -266,7 +266,7 @@ class _NetworkMeasure(Measure[Band, BandTile, Part]):
 
     @classmethod
     def version(cls) -> str:
-        return hash_quality_network() + hash_weights(MAP_WEIGHTS_PATH)
+        return hash_weights(QUALITY_WEIGHTS_PATH) + hash_weights(MAP_WEIGHTS_PATH)
 
 
 class Quality(_NetworkMeasure[_Part]):

@@ -7,12 +7,13 @@ import numpy as np
 from ...language import phrase
 from ...measure import Measure
 from ...numerics.arrays import Array
+from ...numerics.convolution import hash_weights
 from ...numerics.histogram import BYTE_RANGE
 from ...numerics.wavelet import CDF_9_7
 from ...numerics.windows import Window
 from ...result import Result, likelihood_key, to_floats
 from ...score import PIXELS, Better, Pooling, Score
-from ..network import hash_quality_network, load_quality_network
+from ..network import QUALITY_WEIGHTS_PATH, load_quality_network
 from ..patches import confirm_worst_place, estimate_likelihood
 from ..subbands import find_subband_extent
 from ..subject import Band, BandTile
@@ -60,7 +61,7 @@ class WorstPlace(Measure[Band, BandTile, "_Part | None"]):
 
     @classmethod
     def version(cls) -> str:
-        return hash_quality_network()
+        return hash_weights(QUALITY_WEIGHTS_PATH)
 
     def _plan_patches(self, window: Window) -> tuple[Array, Array, Layout | None]:
         """Return the rows, columns and layout of the patches that start in `window`."""

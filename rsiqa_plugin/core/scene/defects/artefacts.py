@@ -12,10 +12,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ...language import phrase, tr
 from ...measure import Measure
 from ...numerics.arrays import Array, to_float
+from ...numerics.convolution import hash_weights
 from ...numerics.windows import Shape, Window
 from ...result import Result, likelihood_key
 from ...score import Better, Pooling, Score
-from ..detail_network import hash_weights
+from ..detail_network import DETAIL_WEIGHTS_PATH
 from ..patches import confirm_worst_place, estimate_likelihood
 from ..subject import Band, BandTile
 
@@ -118,7 +119,7 @@ class PatchMeasure(Measure[Band, BandTile, "tuple[Window, dict[str, Array]]"]):
 
     @classmethod
     def version(cls) -> str:
-        return hash_weights()
+        return hash_weights(DETAIL_WEIGHTS_PATH)
 
     def describe_patches(self, lines: Lines) -> dict[str, Array]:
         """Return statistics shaped (..., patch row, patch column, direction)."""

@@ -10,10 +10,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ...language import phrase, tr
 from ...measure import Measure
 from ...numerics.arrays import Array, divide, to_float
+from ...numerics.convolution import hash_weights, to_probability
 from ...numerics.windows import Window
 from ...result import Result, likelihood_key
 from ...score import Better, Pooling, Score
-from ..detail_network import PATCH_SIDE, hash_weights, to_probability
+from ..detail_network import DETAIL_WEIGHTS_PATH, PATCH_SIDE
 from ..patches import MIN_LIKELIHOOD, Lattice, estimate_likelihood, pool_likelihood
 from ..scene_map import Cover
 from ..subject import Band, BandTile
@@ -64,7 +65,7 @@ class Grain(Measure[Band, BandTile, "tuple[Window, Array]"]):
 
     @classmethod
     def version(cls) -> str:
-        return hash_weights()
+        return hash_weights(DETAIL_WEIGHTS_PATH)
 
     def reach(self, window: Window) -> Window:
         return self._lattice.reach(window)

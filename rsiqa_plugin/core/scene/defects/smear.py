@@ -9,10 +9,11 @@ import numpy as np
 from ...language import phrase, tr
 from ...measure import Measure
 from ...numerics.arrays import Array
+from ...numerics.convolution import hash_weights, to_probability
 from ...numerics.windows import Window
 from ...result import Result, likelihood_key
 from ...score import Better, Pooling, Score
-from ..detail_network import PATCH_SIDE, hash_weights, to_probability
+from ..detail_network import DETAIL_WEIGHTS_PATH, PATCH_SIDE
 from ..patches import Lattice, select_display_bands
 from ..scene_map import Cover
 from ..subject import Scene, SceneTile
@@ -44,7 +45,7 @@ class Smear(Measure[Scene, SceneTile, "tuple[Window, Array]"]):
 
     @classmethod
     def version(cls) -> str:
-        return f"3 {hash_weights()}"
+        return f"3 {hash_weights(DETAIL_WEIGHTS_PATH)}"
 
     def reach(self, window: Window) -> Window:
         return self._lattice.reach(window)

@@ -19,13 +19,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ...language import phrase, tr
 from ...measure import Measure
 from ...numerics.arrays import Array, Pixels, compute_median, divide
+from ...numerics.convolution import hash_weights
 from ...numerics.fourier import transform_columns
 from ...numerics.histogram import BYTE_RANGE
 from ...numerics.windows import Window, make_block_edges, sum_over_blocks
 from ...result import Result, likelihood_key
 from ...score import Better, Pooling, Score
 from ...walk import stop_if_cancelled
-from ..detail_network import PATCH_SIDE, hash_weights
+from ..detail_network import DETAIL_WEIGHTS_PATH, PATCH_SIDE
 from ..patches import MIN_LIKELIHOOD, confirm_worst_place, could_have_fault, estimate_likelihood
 from ..subject import Band, BandTile
 
@@ -96,7 +97,7 @@ _ANGLE_TOLERANCE = 2.0
 _PRETEST_LAG = 24
 _PRETEST_STRIDE = 17
 _SQUARE_SIDE = 160
-_MIN_SLANT_CORRELATION = 0.22
+_MIN_SLANT_CORRELATION = 0.17
 # A patch with more clipped pixels is also searched with them, since strong stripes clip.
 _MAX_CLIPPED_FRACTION = 0.03
 # Wide bands: their least width, and their least step over the median step between lines.
@@ -489,7 +490,7 @@ class Striping(Measure[Band, BandTile, _Part]):
 
     @classmethod
     def version(cls) -> str:
-        return hash_weights()
+        return hash_weights(DETAIL_WEIGHTS_PATH)
 
     def _find_patch(self, row: int, column: int) -> Window:
         rows, columns = self._edges
