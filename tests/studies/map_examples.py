@@ -108,6 +108,31 @@ class Examples:
             colours = self._blur(colours, labels)
         return self._deliver(colours, valid, labels, is_byte)
 
+    def draw_lookalike(self):
+        """Return clear ground that resembles a veil or a cast: blurred and then spoilt, or dark water."""
+        colours, valid, labels, is_byte = self._crop_source("ground")
+        if labels[FEATURELESS].mean() > 0.7 and len(colours) == 3 and is_byte:
+            hue = _colour(self._uniform(0.1, 0.8), 1, self._uniform(0.4, 1.6)) * self._uniform(0.05, 0.22)
+            colours = np.rint(400 * hue * colours / (colours.mean(axis=(1, 2), keepdims=True) + 0.01)) / 400
+            return self._deliver(colours, valid, labels, is_byte)
+        if self._happens(0.5):
+            colours = colours.mean(axis=0, keepdims=True)
+        if self._happens(0.4):
+            low, high = np.percentile(colours[_CELLS], (0.5, 99.5)).tolist()
+            colours = (colours - low) / max(high - low, 0.15) * self._uniform(0.7, 1)
+        matrix = _make_blur_matrix(self._uniform(0.4, 2.2))
+        colours = matrix @ colours @ matrix.T
+        labels[FEATURELESS] = 0 if labels[FEATURELESS].mean() < 0.6 else np.nan
+        if self._happens(0.55):
+            colours = colours + self._crop(self.noise)[0][: len(colours)] * self._uniform(0.003, 0.04)
+        else:  # coarse compression, which keeps little but each block's mean
+            means, step = average_blocks(colours, 4), self._uniform(0.005, 0.04)
+            means, rounded = (
+                each.repeat(4, 1).repeat(4, 2) for each in (means, np.rint(means / step) * step)
+            )
+            colours = rounded + (colours - means) * (np.abs(colours - means) > step * self.rng.random())
+        return self._deliver(colours, valid, labels, is_byte)
+
     def _happens(self, chance):
         return self.rng.random() < chance
 

@@ -8,7 +8,7 @@ from torch import nn
 
 from rsiqa_plugin.core.numerics.convolution import Convolution, format_layers
 
-_RATE, _DECAY = 0.005, 0.05
+_RATE, _REFINING_RATE, _DECAY = 0.005, 0.0005, 0.05
 # The noise of batch norm in small batches hides an image's own level, so the last steps use fixed statistics.
 _FIXED_NORM_SHARE = 0.25
 _REPORT_STEPS = 2500
@@ -45,7 +45,7 @@ def _view_as_matrix(filters):
     return filters.permute(0, 2, 3, 1).view(len(filters), -1)
 
 
-def fit(network, draw_batch, compute_loss, steps, path):
+def fit(network, draw_batch, compute_loss, steps, path, *, is_refining=False):
     """Train on lists of (inputs, labels) from `draw_batch`, and write the weights now and then."""
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
@@ -61,10 +61,11 @@ def fit(network, draw_batch, compute_loss, steps, path):
         torch.optim.Muon(matrices, _RATE, _DECAY, adjust_lr_fn="match_rms_adamw"),
         torch.optim.AdamW(others, _RATE, weight_decay=0, fused=True),
     )
+    rate = _REFINING_RATE if is_refining else _RATE
     has_bfloat16 = torch.cpu.get_capabilities().get("avx512_bf16", False)
     start, losses = time.process_time(), []
     for step in range(1, steps + 1):
-        network.train(step < (1 - _FIXED_NORM_SHARE) * steps)
+        network.train(not is_refining and step < (1 - _FIXED_NORM_SHARE) * steps)
         inputs, labels = (
             torch.from_numpy(np.array([each.transpose(1, 2, 0) for each in arrays])).permute(0, 3, 1, 2)
             for arrays in zip(*draw_batch())
@@ -77,7 +78,7 @@ def fit(network, draw_batch, compute_loss, steps, path):
         for matrix, each in zip(matrices, filters):
             matrix.grad = _view_as_matrix(each.grad)
         for optimiser in optimisers:
-            optimiser.param_groups[0]["lr"] = _RATE * min(step / 100, 1 - step / steps)
+            optimiser.param_groups[0]["lr"] = rate * min(step / 100, 1 - step / steps)
             optimiser.step()
         losses.append(loss.item())
         if step % _REPORT_STEPS == 0 or step == steps:

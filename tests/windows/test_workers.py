@@ -27,7 +27,9 @@ def name_process(job, walk):
 @pytest.fixture
 def worker(monkeypatch):
     """A worker that QGIS starts, whose program is not Python."""
-    setup = "from tests.windows.test_workers import *; Job.run = name_process; "
+    setup = (
+        "from tests.windows.test_workers import *; Job.run = name_process; workers._MIN_REPORTED_BYTES = 0; "
+    )
     monkeypatch.setattr(workers, "_PROGRAM", setup + workers._PROGRAM)
     monkeypatch.setattr(workers, "export_settings", dict)
     monkeypatch.setattr(sys, "executable", os.fspath(Path(sys.exec_prefix, "bin", "qgis-bin.exe")))

@@ -16,8 +16,6 @@ from .windows import Read, Window, mirror_indexes
 
 # Output rows of one matrix product.
 _PRODUCT_ROWS = 16
-# For up to this many outputs, more calls would cost more than the zeros of a single matrix.
-_MAX_SINGLE_PRODUCT = 48
 # A gap of up to this many unneeded inputs is read anyway, to save a second read.
 _MAX_BRIDGED_GAP = 64
 
@@ -105,14 +103,13 @@ class AxisResampler:
         return out
 
     def _split_weights(self, dtype: DTypeLike) -> Iterator[_MatrixBatch]:
-        """Split the weights into small dense matrices, each for a few outputs and their inputs."""
+        """Split the weights into small dense matrices, each for `_PRODUCT_ROWS` outputs and their inputs."""
         indexes = self.locate(self._weights.indexes)
         taps = self._weights.taps
         count = len(taps)
-        size = count if count <= _MAX_SINGLE_PRODUCT else _PRODUCT_ROWS
 
         # For each matrix: its first output and first input, its size, and the step from the last one.
-        starts = np.arange(0, count, size)
+        starts = np.arange(0, count, _PRODUCT_ROWS)
         firsts = np.minimum.reduceat(indexes.min(axis=1), starts)
         lasts = np.maximum.reduceat(indexes.max(axis=1), starts)
         heights = np.diff(starts, append=count)
@@ -122,7 +119,7 @@ class AxisResampler:
         # All the matrices, one below another. bincount adds up the taps that fall on the same input.
         widest = widths.max()
         rows = np.arange(count)[:, None]
-        columns = indexes - firsts[rows // size]
+        columns = indexes - firsts[rows // _PRODUCT_ROWS]
         flat_indexes = rows * widest + columns
         dense = (
             np.bincount(flat_indexes.ravel(), taps.ravel(), count * widest).reshape(count, -1).astype(dtype)
@@ -133,7 +130,7 @@ class AxisResampler:
         for (height, width, step), group in groupby(layouts):
             outputs = slice(top, top + height * len(list(group)))
             matrices = dense[outputs, :width].reshape(-1, height, width)
-            yield _MatrixBatch(outputs, firsts[top // size], step, matrices)
+            yield _MatrixBatch(outputs, firsts[top // _PRODUCT_ROWS], step, matrices)
             top = outputs.stop
 
 
