@@ -46,7 +46,7 @@ def count_processes(jobs: Sequence[Job[ResultT]], cores: int) -> int:
 
 
 def _measure_files(jobs: Sequence[Job[ResultT]]) -> int:
-    with suppress(OSError):
+    with suppress(OSError, ValueError):
         return sum(os.path.getsize(job.source.path) for job in jobs)
     return 0
 
