@@ -10,7 +10,7 @@ from .map_examples import Examples
 from .torch_layers import fit
 
 STEPS, BATCH, HARD_EXAMPLES = 60_000, 32, 8
-REFINING_STEPS, LOOKALIKES = 6000, 5
+REFINING_STEPS, LOOKALIKES = 6000, 6
 # In the order of the outputs.
 _LOSS_WEIGHTS = (1.0, 0.2, 0.6, 0.35, 0.5)
 # Shadow is rare, and is not learnt unless it counts for more.

@@ -109,7 +109,7 @@ class Examples:
         return self._deliver(colours, valid, labels, is_byte)
 
     def draw_lookalike(self):
-        """Return clear ground that resembles a veil or a cast: blurred and then spoilt, or dark water."""
+        """Return clear ground that resembles a veil or a cast: blurred and spoilt, or dark water."""
         colours, valid, labels, is_byte = self._crop_source("ground")
         if labels[FEATURELESS].mean() > 0.7 and len(colours) == 3 and is_byte:
             hue = _colour(self._uniform(0.1, 0.8), 1, self._uniform(0.4, 1.6)) * self._uniform(0.05, 0.22)
@@ -123,7 +123,10 @@ class Examples:
         matrix = _make_blur_matrix(self._uniform(0.4, 2.2))
         colours = matrix @ colours @ matrix.T
         labels[FEATURELESS] = 0 if labels[FEATURELESS].mean() < 0.6 else np.nan
-        if self._happens(0.55):
+        if self._happens(0.3):  # or the network would learn that no cloud lies over blurred ground
+            colours = self._add_cloud(self._darken(colours), labels)[: len(colours)]
+            is_byte = self._happens(0.4)
+        elif self._happens(0.55):
             colours = colours + self._crop(self.noise)[0][: len(colours)] * self._uniform(0.003, 0.04)
         else:  # coarse compression, which keeps little but each block's mean
             means, step = average_blocks(colours, 4), self._uniform(0.005, 0.04)
